@@ -2,8 +2,6 @@ site_name: bayesmax
 theme:
   name: readthedocs
   highlightjs: false
-exclude_docs: |
-  studies/
 validation:
   omitted_files: warn
   anchors: warn

@@ -115,8 +115,8 @@ def _with_and_without(first: Record) -> dict[str, Record]:
         )
     settings = replace(first.settings, likelihood=first.likelihood.name, priors={})
     mixture = infer(first.reduced, settings, {}) if first.settings.priors else first
-    suspicion = around_loudest(first.batches.maxima, first.batches.edges)
-    batches = replace(first.batches, suspicion=suspicion)
+    disturbed_prior = around_loudest(first.batches.maxima, first.batches.edges)
+    batches = replace(first.batches, disturbed_prior=disturbed_prior)
     n_loudest = loudest_censored(batches.fitted, disturbances=False)
     batches = replace(batches, upper=batches.ascending[-n_loudest - 1])
     settings = replace(settings, disturbances=False, known_lines=(), line_labels=())
@@ -136,7 +136,7 @@ def _pointwise_loo(
 
     batches, mixed = record.batches, record.settings.disturbances
     maxima = np.clip(batches.maxima, batches.lower, np.nextafter(upper, np.inf))
-    distinct = np.unique(maxima[batches.suspicion == 0 if mixed else scored])
+    distinct = np.unique(maxima[batches.disturbed_prior == 0 if mixed else scored])
     ranks = np.geomspace(1, distinct.size, LOO_KNOTS // 2).astype(int)
     evenly = np.linspace(0, distinct.size - 1, LOO_KNOTS).astype(int)
     knots = distinct[np.unique([*evenly, *(ranks - 1), *(distinct.size - ranks)])]
@@ -151,6 +151,6 @@ def _pointwise_loo(
     elpd = np.interp(maxima, knots, found.elpd_i, right=-np.inf)
     if mixed:
         # A marked batch's prior weights already leave its own maximum out.
-        index, clean, lifted = predictive.marked_terms(batches, upper)
-        elpd[index] = np.logaddexp(clean + elpd[index], lifted)
+        index, clean, shifted = predictive.marked_terms(batches, upper)
+        elpd[index] = np.logaddexp(clean + elpd[index], shifted)
     return elpd[scored], float(found.pareto_k.max())

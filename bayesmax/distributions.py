@@ -11,7 +11,7 @@ from bayesmax.laws.curved import CurvedTail
 from bayesmax.laws.gev import GEVTail
 from bayesmax.laws.gumbel import GumbelTail
 from bayesmax.laws.known import KnownTail
-from bayesmax.laws.ruler import ruler, standard_knots
+from bayesmax.laws.quantile_table import quantile_table, standard_knots
 from bayesmax.laws.tail import Array, Tail
 from bayesmax.validation import number
 
@@ -168,7 +168,7 @@ class Chi2Maximum(_Maximum):
 
     @property
     def _tail(self) -> Tail:
-        table, middle = ruler(standard_knots(self.dof)), self.scale * self.dof
+        table, middle = quantile_table(standard_knots(self.dof)), self.scale * self.dof
         shape = self.log_size, 1.0, self.gain, self.fading, 0.0, self.log_count
         return KnownTail(jnp, middle, self.scale, table, self.scale, *shape)
 

@@ -125,7 +125,7 @@ def _log_likelihood(parameters: Draws, data: Observations, likelihood: str) -> A
 def _marked_log_likelihood(
     marked: MarkedNodes, log_cdf: Array, log_rate: Array
 ) -> Array:
-    """The marked batches, with their labels and their lifts summed out."""
+    """The marked batches, with their labels and their shifts summed out."""
     is_censored = np.arange(log_rate.size) == 0
     log_ratio = log_cdf + jnp.where(is_censored, 0.0, log_rate) - marked.log_reference
     return marked.weights @ jnp.log(1 + marked.clean * (jnp.exp(log_ratio) - 1))

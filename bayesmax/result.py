@@ -129,7 +129,7 @@ class Fit:
 
         Returns:
             `low`, `high` and `peak_frequency` (rows, if there were no frequencies);
-            `probability`; `excess`, how far it lifts its batches' maxima, with the
+            `probability`; `excess`, how far it shifts its batches' maxima, with the
             credible interval `excess_lower` to `excess_upper`; and `known_line`.
         """
         return disturbance_table(self.record, credibility)

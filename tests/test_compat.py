@@ -1,6 +1,6 @@
 """bayesmax.compat against numbers that distromax 1.2.3 gave for the same input.
 
-docs/studies/compat_check.py makes the comparison with an installed distromax.
+studies/compat_check.py makes the comparison with an installed distromax.
 """
 
 import numpy as np

@@ -139,9 +139,9 @@ def test_the_model_runs_inside_another():
 
 
 def test_the_model_with_disturbances_measures_each_line():
-    lift = np.zeros(600)
-    lift[100:160], lift[400:430] = 8, 60
-    maxima = noise(0, 600, stats.gumbel_r(30, 2)) + lift
+    shift = np.zeros(600)
+    shift[100:160], shift[400:430] = 8, 60
+    maxima = noise(0, 600, stats.gumbel_r(30, 2)) + shift
     sampler = MCMC(NUTS(model), num_warmup=150, num_samples=150, progress_bar=False)
     sampler.run(jax.random.key(0), maxima, 600, disturbances=True)
     draws = sampler.get_samples()

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from bayesmax.posterior.record import Record
-from bayesmax.storage import plain
+from bayesmax.storage import schema
 
 # How an array's words are kept. A shorter one than this is not worth the trouble.
 RAW, CONSTANT, STEPS, PLANES = range(4)
@@ -14,7 +14,7 @@ SHORT = 100
 
 
 def pack(record: Record) -> bytes:
-    data, arrays = plain.flatten(record)
+    data, arrays = schema.flatten(record)
     layout, parts = [], []
     for name, array in arrays.items():
         words = np.ascontiguousarray(array).reshape(-1).view(_word(array.dtype))
@@ -32,7 +32,7 @@ def unpack(packed: bytes) -> Record:
         kind, part = np.dtype(code), body[start : start + size]
         words = _decoded(way, part, _word(kind), prod(shape))
         arrays[name], start = words.view(kind).reshape(shape), start + size
-    return plain.rebuild(Record, data, arrays)
+    return schema.rebuild(data, arrays)
 
 
 def _word(kind: np.dtype) -> np.dtype:

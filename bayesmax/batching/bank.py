@@ -7,7 +7,7 @@ import numpy as np
 from bayesmax.background.level import Profile
 from bayesmax.background.ties import Lattice, sample_of
 from bayesmax.batching.cleaning import Cleaner
-from bayesmax.batching.lineup import Lineup, toplist_lineup, whole_lineup
+from bayesmax.batching.ordered import OrderedBank, order_toplist, order_whole
 from bayesmax.errors import InputError
 from bayesmax.laws.rough import ranks
 from bayesmax.search import Search
@@ -22,7 +22,9 @@ CORRELATED_ROWS = 0.1
 @dataclass(frozen=True, eq=False)
 class Bank:
     n_templates: int
-    lineup: Lineup | None  # None if neither frequency nor row order means anything
+    ordered: (
+        OrderedBank | None
+    )  # None if neither frequency nor row order means anything
     row_order: str  # "sorted", "correlated" or "arbitrary"
     # Every row above `kept_floor`, and its place in the input unless all are here.
     statistic: Floats
@@ -39,7 +41,7 @@ class Bank:
     n_holes: int
     is_condensed: bool = False
     lattice: Lattice | None = None
-    profile: Profile | None = None  # what the lineup was divided by
+    profile: Profile | None = None  # what the ordered was divided by
 
 
 def hold(search: Search, rng: np.random.Generator) -> Bank:
@@ -52,15 +54,15 @@ def hold(search: Search, rng: np.random.Generator) -> Bank:
         raw, frequency = raw[index], None if frequency is None else frequency[index]
         refuse_holes(bool(raw.size and np.ptp(raw) > 0), cleaner)
     size, order = cleaner.size(size, search.is_toplist), row_order(raw)
-    values, lineup = cleaner.continuous(raw), None
+    values, ordered = cleaner.continuous(raw), None
     floor = float(raw.min()) if search.is_toplist else -np.inf
     if search.is_toplist and frequency is not None:
-        lineup = toplist_lineup(values, frequency, size, rng)
+        ordered = order_toplist(values, frequency, size, rng)
     elif frequency is not None or not (search.is_toplist or order == "sorted"):
-        lineup = whole_lineup(values, frequency, rng)
+        ordered = order_whole(values, frequency, rng)
     return Bank(
         n_templates=size,
-        lineup=lineup,
+        ordered=ordered,
         row_order=order,
         statistic=raw,
         frequency=frequency,

@@ -10,7 +10,7 @@ from bayesmax.background.ties import Lattice
 from bayesmax.background.uneven import Level
 from bayesmax.laws.likelihood import Context, Likelihood
 from bayesmax.laws.tail import Draws, Tail
-from bayesmax.recognition.verdict import Verdict
+from bayesmax.recognition.law_test import LawTest
 from bayesmax.validation import Floats
 
 # Fewer uncensored maxima than this cannot show a location, a scale and a shape.
@@ -25,8 +25,8 @@ class Batches:
         maxima: Each batch's maximum; `-inf` if a toplist has no entry in it.
         start: Where each batch starts: a frequency, or else a row.
         stop: Where each batch ends. Shuffled batches have NaN for both.
-        suspicion: The prior probability of being disturbed of each batch that is set
-            aside, and zero for the batches that are fitted.
+        disturbed_prior: The prior probability of being disturbed of each batch that
+            is set aside, and zero for the batches that are fitted.
         batch_size: The templates in a batch, if known.
         n_batches: The B of MaxProp: the whole bank, in batches.
         batching: `"contiguous"`, `"shuffle"`, or `"given"` for the user's own maxima.
@@ -34,7 +34,7 @@ class Batches:
         tempering: How many neighbouring batches are worth one independent one.
         lower: Maxima at or below this level are censored.
         upper: Maxima above this level are censored.
-        verdict: Whether the templates follow a known law.
+        law_test: Whether the templates follow a known law.
         level: The noise level, if it varies. The maxima have been divided by it.
         lattice: The values of a discrete statistic. The maxima are spread below them.
     """
@@ -42,7 +42,7 @@ class Batches:
     maxima: Floats
     start: Floats
     stop: Floats
-    suspicion: Floats
+    disturbed_prior: Floats
     batch_size: int | None
     n_batches: float
     batching: str
@@ -50,7 +50,7 @@ class Batches:
     tempering: float
     lower: float
     upper: float
-    verdict: Verdict = Verdict()
+    law_test: LawTest = LawTest()
     level: Level | None = None
     lattice: Lattice | None = None
 
@@ -61,7 +61,7 @@ class Batches:
     @property
     def fitted(self) -> Floats:
         """The maxima that inform the background."""
-        return self.maxima[self.suspicion == 0]
+        return self.maxima[self.disturbed_prior == 0]
 
     @cached_property
     def ascending(self) -> Floats:
@@ -83,7 +83,7 @@ class Batches:
     @cached_property
     def context(self) -> Context:
         log_batch = float(np.log(self.batch_size or 1))
-        return Context(self.log_size, log_batch, self.verdict.law())
+        return Context(self.log_size, log_batch, self.law_test.law())
 
     def loudest(self, likelihood: Likelihood, draws: Draws) -> Tail:
         """MaxProp over the bank."""

@@ -9,14 +9,14 @@ from bayesmax.batching.batches import Batches
 from bayesmax.disturbances.peaks import daily_reach, peak_level
 from bayesmax.disturbances.runs import widened
 from bayesmax.laws.rough import rough_gumbel
-from bayesmax.recognition.ladder import (
+from bayesmax.recognition.law_test import Case, LawTest, choose_law
+from bayesmax.recognition.survival import (
     FEWEST_BLOCKS,
     MOST_BLOCKS,
-    Ladder,
-    toplist_ladder,
-    whole_ladder,
+    Survival,
+    toplist_survival,
+    whole_survival,
 )
-from bayesmax.recognition.verdict import Case, Verdict, judge
 from bayesmax.settings import Settings
 from bayesmax.validation import Floats
 
@@ -24,9 +24,9 @@ from bayesmax.validation import Floats
 RAISED = 2.0
 
 
-def verdict_on(
+def check_law(
     bank: Bank, batches: Batches, settings: Settings, rng: np.random.Generator
-) -> Verdict:
+) -> LawTest:
     n_below = int(np.searchsorted(batches.ascending, batches.lower, side="right"))
     case = Case(
         bank.name,
@@ -35,45 +35,49 @@ def verdict_on(
         batches.log_size,
         batches.cluster_size,
         batches.n_batches,
-        bank.lineup is None,
+        bank.ordered is None,
     )
-    verdict = judge(case, _ladder(bank, batches, rng))
+    law_test = choose_law(case, _survival(bank, batches, rng))
     in_given_order = bank.frequency is None and settings.batching == "auto"
     if bank.row_order == "correlated" and (
         in_given_order or batches.batching == "shuffle"
     ):
         reason = "clusters of correlated templates must be counted along frequency"
-        return replace(verdict, holds=False, reason=reason)
-    return verdict
+        return replace(law_test, holds=False, reason=reason)
+    return law_test
 
 
-def _ladder(bank: Bank, batches: Batches, rng: np.random.Generator) -> Ladder | None:
+def _survival(
+    bank: Bank, batches: Batches, rng: np.random.Generator
+) -> Survival | None:
     # Blocks of several batches are long beside the correlations.
-    lineup, size = bank.lineup, batches.batch_size or 1
-    kept = (batches.suspicion == 0) & (batches.maxima < peak_level(batches.fitted))
+    ordered, size = bank.ordered, batches.batch_size or 1
+    kept = (batches.disturbed_prior == 0) & (
+        batches.maxima < peak_level(batches.fitted)
+    )
     if batches.cluster_size > 1:
         # A candidate's cluster can fill the top rungs, and raise its own threshold.
         peak = int(batches.maxima.argmax())
         kept &= ~daily_reach(batches.edges, peak)
         kept[max(peak - 1, 0) : peak + 2] = False
     n_blocks = int(np.clip(kept.sum() // 4, FEWEST_BLOCKS, MOST_BLOCKS))
-    if lineup is None:
+    if ordered is None:
         if not bank.is_condensed and np.isinf(bank.floor):
-            return whole_ladder(rng.permutation(bank.continuous), n_blocks)
+            return whole_survival(rng.permutation(bank.continuous), n_blocks)
         block = rng.integers(n_blocks, size=bank.continuous.size)
         length = bank.n_templates / n_blocks
-        return toplist_ladder(bank.continuous, block, n_blocks, length)
-    values, positions, stride = lineup.fair_sample(size)
+        return toplist_survival(bank.continuous, block, n_blocks, length)
+    values, positions, stride = ordered.fair_sample(size)
     if np.isinf(bank.floor):
         if not kept.all():
             values = _calm(values, positions, size, kept)
-        return whole_ladder(values, n_blocks)
+        return whole_survival(values, n_blocks)
     assert positions is not None
     batch = (positions // size).astype(int)
     inside = np.append(kept, False)[batch]
     block = (np.cumsum(kept) - 1)[batch[inside]] * n_blocks // kept.sum()
     length = kept.sum() * size / (n_blocks * stride)
-    return toplist_ladder(values[inside], block, n_blocks, length)
+    return toplist_survival(values[inside], block, n_blocks, length)
 
 
 def _calm(

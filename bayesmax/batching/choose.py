@@ -15,9 +15,9 @@ from bayesmax.batching.dependence import (
     has_quiet_runs,
     influence,
 )
-from bayesmax.batching.lineup import Lineup
-from bayesmax.classic.shuffle import deal
-from bayesmax.disturbances.screen import around_loudest, suspicion
+from bayesmax.batching.ordered import OrderedBank
+from bayesmax.batching.shuffle import deal
+from bayesmax.disturbances.screen import around_loudest, disturbed_prior
 from bayesmax.errors import InputError
 from bayesmax.laws import planned
 from bayesmax.settings import Settings
@@ -46,7 +46,7 @@ class Cut:
 
     batch_size: int
     maxima: Floats
-    suspicion: Floats
+    disturbed_prior: Floats
     cluster_size: float
     lower: float
     upper: float
@@ -72,13 +72,13 @@ def first_size(n_templates: int, likelihood: str) -> int:
     return max(5, min(size, round_size(n_templates / 50)))
 
 
-def _sizes(lineup: Lineup, size: int) -> Iterator[int]:
+def _sizes(ordered: OrderedBank, size: int) -> Iterator[int]:
     """Ever larger batch sizes, in whole frequencies where the bank has a grid."""
-    unit, previous = lineup.unit, 0
-    size = max(size, lineup.finest)
+    unit, previous = ordered.unit, 0
+    size = max(size, ordered.finest)
     while True:
         snapped = unit * round(size / unit) if size > 0.7 * unit else size
-        if previous and snapped * FEWEST_BATCHES > lineup.n_templates:
+        if previous and snapped * FEWEST_BATCHES > ordered.n_templates:
             return
         if snapped > previous:
             yield snapped
@@ -124,7 +124,7 @@ def temper(cut: Cut, n_batches: float, likelihood: str) -> Cut:
     """Measure the correlation between the neighbouring batches of a cut."""
     log_size = np.log(max(cut.batch_size / cut.cluster_size, 3))
     effect = influence(
-        cut.maxima[cut.suspicion == 0],
+        cut.maxima[cut.disturbed_prior == 0],
         cut.lower,
         cut.upper,
         n_batches,
@@ -133,27 +133,29 @@ def temper(cut: Cut, n_batches: float, likelihood: str) -> Cut:
     return replace(cut, tempering=autocorrelation_time(effect))
 
 
-def _contiguous(lineup: Lineup, size: int, floor: float, settings: Settings) -> Cut:
-    maxima, edges = lineup.maxima(size), lineup.edges(size)
+def _contiguous(
+    ordered: OrderedBank, size: int, floor: float, settings: Settings
+) -> Cut:
+    maxima, edges = ordered.maxima(size), ordered.edges(size)
     if not settings.disturbances:
         # One candidate, however wide, must not raise its own threshold.
         prior = around_loudest(maxima, edges)
     else:
-        prior = suspicion(maxima, edges, _known(settings, *edges))
+        prior = disturbed_prior(maxima, edges, _known(settings, *edges))
         if np.count_nonzero(prior == 0) < FEWEST_MAXIMA:
             raise InputError(
                 "Lines cover the whole band, so no background is left to fit. Fit a "
                 "wider band, or list fewer known lines."
             )
     fitted = maxima[prior == 0]
-    cluster = cluster_size(lineup, size, maxima, prior == 0)
+    cluster = cluster_size(ordered, size, maxima, prior == 0)
     n_loudest = loudest_censored(fitted, settings.disturbances)
     lower, upper = limits(fitted, size / cluster, floor, n_loudest)
     return Cut(size, maxima, prior, cluster, lower, upper)
 
 
 def _is_long(cut: Cut) -> bool:
-    fitted = cut.maxima[cut.suspicion == 0]
+    fitted = cut.maxima[cut.disturbed_prior == 0]
     if cut.cluster_size > 1 and (
         cut.batch_size < FEWEST_INDEPENDENT * cut.cluster_size
         or np.isfinite(fitted).mean() < LEAST_FILLED
@@ -162,22 +164,22 @@ def _is_long(cut: Cut) -> bool:
     return counted_twice(fitted) <= MOST_COUNTED_TWICE
 
 
-def _chosen_cut(bank: Bank, lineup: Lineup, settings: Settings, size: int) -> Cut:
+def _chosen_cut(bank: Bank, ordered: OrderedBank, settings: Settings, size: int) -> Cut:
     """The smallest batches that are long beside the bank's correlations."""
     if settings.batch_size is not None:
-        if not lineup.allows(size):
+        if not ordered.allows(size):
             raise InputError(
                 f"A file this large is read in cells, which batches of {size} would "
-                f"split. Use a batch size of {4 * lineup.finest} or more, or none."
+                f"split. Use a batch size of {4 * ordered.finest} or more, or none."
             )
-        return _contiguous(lineup, size, bank.floor, settings)
-    if lineup.finest * 2 * FEWEST_MAXIMA > bank.n_templates:
+        return _contiguous(ordered, size, bank.floor, settings)
+    if ordered.finest * 2 * FEWEST_MAXIMA > bank.n_templates:
         raise InputError(
             "The bank has too few distinct frequencies to batch along. Leave the "
             "frequency out (--frequency none)."
         )
-    for each in _sizes(lineup, size):
-        cut = _contiguous(lineup, each, bank.floor, settings)
+    for each in _sizes(ordered, size):
+        cut = _contiguous(ordered, each, bank.floor, settings)
         if _is_long(cut):
             break
     return cut
@@ -194,7 +196,7 @@ def _batching(bank: Bank, settings: Settings) -> str:
     if settings.known_lines and bank.frequency is None:
         raise InputError("Known lines need frequencies. Pass frequency= (--frequency).")
     if settings.disturbances or settings.batching == "contiguous":
-        if bank.lineup is None:
+        if bank.ordered is None:
             raise InputError(
                 "Contiguous batches, which the mixture needs, follow frequency or else "
                 "the order given. These rows are a toplist or are sorted by statistic. "
@@ -206,7 +208,7 @@ def _batching(bank: Bank, settings: Settings) -> str:
     ordered = bank.frequency is not None or bank.row_order == "correlated"
     # A likelihood without a shape cannot follow the clusters of contiguous batches.
     automatic = settings.batching == "auto" and planned(settings.likelihood).shape
-    return "contiguous" if automatic and ordered and bank.lineup else "shuffle"
+    return "contiguous" if automatic and ordered and bank.ordered else "shuffle"
 
 
 def make_batches(bank: Bank, settings: Settings, rng: np.random.Generator) -> Batches:
@@ -218,13 +220,13 @@ def make_batches(bank: Bank, settings: Settings, rng: np.random.Generator) -> Ba
             "a larger bank, or fit_maxima if the values are maxima already."
         )
     batching = _batching(bank, settings)
-    if batching == "contiguous" and bank.lineup is not None:
-        cut = _chosen_cut(bank, bank.lineup, settings, size)
-        if has_quiet_runs(fitted := cut.maxima[cut.suspicion == 0]):
+    if batching == "contiguous" and bank.ordered is not None:
+        cut = _chosen_cut(bank, bank.ordered, settings, size)
+        if has_quiet_runs(fitted := cut.maxima[cut.disturbed_prior == 0]):
             # They are below the level that was found, and say nothing about the tail.
             cut = replace(cut, lower=limits(fitted, 0, cut.lower, 0)[0])
         cut = temper(cut, bank.n_templates / cut.batch_size, settings.likelihood)
-        start, stop = bank.lineup.edges(cut.batch_size)
+        start, stop = bank.ordered.edges(cut.batch_size)
         if bank.frequency is None and bank.index is not None and not bank.is_condensed:
             # Rows as the input counts them, holes included.
             start, stop = (
@@ -237,7 +239,7 @@ def make_batches(bank: Bank, settings: Settings, rng: np.random.Generator) -> Ba
         maxima=cut.maxima,
         start=start,
         stop=stop,
-        suspicion=cut.suspicion,
+        disturbed_prior=cut.disturbed_prior,
         batch_size=cut.batch_size,
         n_batches=bank.n_templates / cut.batch_size,
         batching=batching,
@@ -262,13 +264,13 @@ def given_batches(
     prior: Floats = np.zeros(maxima.size)
     place = index.astype(float)
     if settings.disturbances:
-        prior = suspicion(maxima, (place, place), np.zeros(maxima.size, bool))
+        prior = disturbed_prior(maxima, (place, place), np.zeros(maxima.size, bool))
     lower, upper = limits(maxima[prior == 0], np.inf, -np.inf, n_censored)
     return Batches(
         maxima=maxima,
         start=place,
         stop=place,
-        suspicion=prior,
+        disturbed_prior=prior,
         batch_size=settings.batch_size,
         n_batches=n_batches,
         batching="given",

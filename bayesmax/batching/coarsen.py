@@ -13,8 +13,8 @@ def coarsen(batches: Batches, factor: int, settings: Settings) -> Batches:
     """Join every `factor` neighbouring batches into one."""
     end = batches.maxima.size // factor * factor
     maxima = batches.maxima[:end].reshape(-1, factor).max(axis=1)
-    suspicion = batches.suspicion[:end].reshape(-1, factor).max(axis=1)
-    fitted = maxima[suspicion == 0]
+    disturbed_prior = batches.disturbed_prior[:end].reshape(-1, factor).max(axis=1)
+    fitted = maxima[disturbed_prior == 0]
     size, n_batches = factor * (batches.batch_size or 1), batches.n_batches / factor
     if batches.batching == "given":
         n_loudest = int(np.sum(batches.fitted > batches.upper))
@@ -23,7 +23,7 @@ def coarsen(batches: Batches, factor: int, settings: Settings) -> Batches:
         floor = -np.inf if np.isfinite(fitted).all() else batches.lower
         n_loudest = loudest_censored(fitted, settings.disturbances)
         lower, upper = limits(fitted, size / batches.cluster_size, floor, n_loudest)
-    cut = Cut(size, maxima, suspicion, batches.cluster_size, lower, upper)
+    cut = Cut(size, maxima, disturbed_prior, batches.cluster_size, lower, upper)
     if batches.batching == "contiguous":
         cut = temper(cut, n_batches, settings.likelihood)
     if (level := batches.level) is not None:
@@ -34,7 +34,7 @@ def coarsen(batches: Batches, factor: int, settings: Settings) -> Batches:
     return replace(
         batches,
         maxima=maxima,
-        suspicion=suspicion,
+        disturbed_prior=disturbed_prior,
         batch_size=batches.batch_size and size,
         lower=lower,
         upper=upper,

@@ -21,8 +21,8 @@ from bayesmax.batching.bank import (
     row_order,
 )
 from bayesmax.batching.cleaning import Cleaner
-from bayesmax.batching.lineup import CELLS_IN_BATCH, Lineup, toplist_lineup
-from bayesmax.classic.shuffle import likely_cut
+from bayesmax.batching.ordered import CELLS_IN_BATCH, OrderedBank, order_toplist
+from bayesmax.batching.shuffle import likely_cut
 from bayesmax.search import Chunk, Search, Stream, bank_size
 from bayesmax.validation import Floats
 
@@ -111,31 +111,35 @@ class Cells:
             some = frequency[::1009]
             self.cover(float(some.min()), float(some.max()))
 
-    def lineup(
+    def ordered(
         self,
         sample: Chunk,
         stride: int,
         toplist_of: int | None,
         rng: np.random.Generator,
-    ) -> Lineup:
+    ) -> OrderedBank:
         used = np.flatnonzero(self.counts)
         counts, maxima = self.counts[used], self.maxima[used]
         centres = np.clip((used + self.first + 0.5) * self.width, self.low, self.high)
         if toplist_of is not None:
-            lineup = toplist_lineup(maxima, centres, toplist_of, rng)
-            lineup = replace(lineup, finest=CELLS_IN_BATCH * toplist_of // N_CELLS + 1)
+            ordered = order_toplist(maxima, centres, toplist_of, rng)
+            ordered = replace(
+                ordered, finest=CELLS_IN_BATCH * toplist_of // N_CELLS + 1
+            )
         else:
             middles = np.cumsum(counts) - counts / 2
             even = np.all(counts[:-1] == counts[0]) and counts[-1] <= counts[0]
             unit = int(counts[0]) if even else 1
             finest = unit if even else CELLS_IN_BATCH * int(counts.max())
-            lineup = Lineup(int(counts.sum()), maxima, centres, middles, unit, finest)
-        assert lineup.positions is not None and sample[1] is not None
+            ordered = OrderedBank(
+                int(counts.sum()), maxima, centres, middles, unit, finest
+            )
+        assert ordered.positions is not None and sample[1] is not None
         position = np.zeros(N_CELLS)
-        position[used] = lineup.positions
+        position[used] = ordered.positions
         places = position[self.locate(sample[1])]
         order = np.argsort(places, kind="stable")
-        return replace(lineup, sample=(sample[0][order], places[order], stride))
+        return replace(ordered, sample=(sample[0][order], places[order], stride))
 
 
 class LoudestRows:
@@ -234,19 +238,19 @@ def condense(
     size, is_toplist = bank_size(n_rows, about.n_templates, about.is_toplist)
     size = cleaner.size(known_size(size), is_toplist)
     sampled, places = np.hstack(sample.parts)
-    lineup = None
+    ordered = None
     if has_frequency or not (is_toplist or order == "sorted"):
-        lineup = cells.lineup(
+        ordered = cells.ordered(
             (sampled, places), sample.stride, size if is_toplist else None, rng
         )
         if not has_frequency:
-            lineup = replace(lineup, frequency=None)
+            ordered = replace(ordered, frequency=None)
     top = loudest.prune()
     if cleaner.holes:
         top = top[:, ~np.isin(top[0], list(cleaner.holes))]
     return Bank(
         n_templates=size,
-        lineup=lineup,
+        ordered=ordered,
         row_order=order,
         statistic=top[0],
         frequency=top[1] if has_frequency else None,
@@ -271,11 +275,11 @@ def bank_of_search(
     """Condense a large search, unless its cells would be too coarse for the batches."""
     if search.statistic.size > HELD_ROWS:
         bank = condense([(search.statistic, search.frequency)], search, rng)
-        lineup = bank.lineup
-        if lineup is None or (
-            lineup.allows(batch_size)
+        ordered = bank.ordered
+        if ordered is None or (
+            ordered.allows(batch_size)
             if batch_size
-            else 1000 * lineup.finest <= bank.n_templates
+            else 1000 * ordered.finest <= bank.n_templates
         ):
             return bank
     return hold(search, rng)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesmax.batching.lineup import Lineup
-from bayesmax.classic.shuffle import descending
+from bayesmax.batching.ordered import OrderedBank
+from bayesmax.batching.shuffle import descending
 from bayesmax.laws.rough import ranks
 from bayesmax.validation import Floats
 
@@ -15,7 +15,7 @@ MOST_LOUD, NEAR = 300, 6
 
 
 def cluster_size(
-    lineup: Lineup, batch_size: int, maxima: Floats, fitted: np.ndarray
+    ordered: OrderedBank, batch_size: int, maxima: Floats, fitted: np.ndarray
 ) -> float:
     """Templates above the median maximum, as a multiple of what independence gives.
 
@@ -29,7 +29,7 @@ def cluster_size(
     first = int(np.searchsorted(ascending, level, side="right"))
     ceiling = ascending[(first + 24 * ascending.size) // 25 - 1]
     end = int(np.searchsorted(ascending, ceiling, side="right"))
-    batch, stride = lineup.exceedances(batch_size, level)
+    batch, stride = ordered.exceedances(batch_size, level)
     batch = batch[batch < maxima.size]
     seen = np.count_nonzero(fitted[batch] & (maxima[batch] <= ceiling))
     # Below a batch's maximum lies a Poisson number of values above the level.

@@ -11,19 +11,19 @@ from bayesmax.batching.batches import Batches
 
 
 def levelled(bank: Bank) -> Bank:
-    """The bank with a level lineup. A toplist has no bulk to show its level."""
-    lineup = bank.lineup
-    if lineup is None or np.isfinite(bank.floor):
+    """The bank with a level ordered. A toplist has no bulk to show its level."""
+    ordered = bank.ordered
+    if ordered is None or np.isfinite(bank.floor):
         return bank
-    if lineup.sample is None:
-        rows = lineup.values
+    if ordered.sample is None:
+        rows = ordered.values
         if (profile := find_profile(rows)) is None:
             return bank
         level = replace(
-            lineup, values=profile.levelled(rows, np.arange(rows.size, dtype=float))
+            ordered, values=profile.levelled(rows, np.arange(rows.size, dtype=float))
         )
-        return replace(bank, lineup=level, profile=profile)
-    rows, places, stride = lineup.sample
+        return replace(bank, ordered=level, profile=profile)
+    rows, places, stride = ordered.sample
     if (profile := find_profile(rows)) is None:
         return bank
     # From the sample's rows to the bank's.
@@ -33,13 +33,13 @@ def levelled(bank: Bank) -> Bank:
         for at, height in (profile.gain, profile.offset)
     )
     profile = replace(profile, gain=gain, offset=offset)
-    assert lineup.positions is not None
+    assert ordered.positions is not None
     level = replace(
-        lineup,
-        values=profile.levelled(lineup.values, lineup.positions),
+        ordered,
+        values=profile.levelled(ordered.values, ordered.positions),
         sample=(profile.levelled(rows, places), places, stride),
     )
-    return replace(bank, lineup=level, profile=profile)
+    return replace(bank, ordered=level, profile=profile)
 
 
 def with_level(batches: Batches, bank: Bank) -> Batches:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmax.batching.batches import Batches
-from bayesmax.disturbances.lifts import Lifts, infer_lifts
 from bayesmax.disturbances.reference import Reference
+from bayesmax.disturbances.shifts import Shifts, infer_shifts
 from bayesmax.laws.likelihood import Context
 from bayesmax.laws.rough import rough_gumbel
 from bayesmax.laws.tail import Array
@@ -22,7 +22,7 @@ class MarkedNodes(NamedTuple):
     """Nodes that stand for the marked batches. The first is for the censored ones.
 
     With its label summed out, a marked batch adds log(1 - c + c f / r) and a constant.
-    Here f is the background's density, r the yardstick's, and c the probability that
+    Here f is the background's density, r the reference's, and c the probability that
     the batch is clean if f = r.
     """
 
@@ -51,8 +51,8 @@ class Observations(NamedTuple):
 
 
 @lru_cache(maxsize=1)  # the fit asks first, and then its labels
-def lifts_of(batches: Batches) -> Lifts:
-    return infer_lifts(batches.maxima, batches.suspicion)
+def shifts_of(batches: Batches) -> Shifts:
+    return infer_shifts(batches.maxima, batches.disturbed_prior)
 
 
 def observe(batches: Batches) -> Observations:
@@ -86,18 +86,18 @@ def observe(batches: Batches) -> Observations:
 
 
 def _marked(batches: Batches, unused: float) -> tuple[float, MarkedNodes]:
-    if not batches.suspicion.any():  # which spares most banks the yardstick's fit
+    if not batches.disturbed_prior.any():  # which spares most banks the reference's fit
         empty = (np.full(N_MARKED_POINTS, each) for each in (unused, 0.0, 0.5, 0.0))
         return 0.0, MarkedNodes(*empty)
-    lifts = lifts_of(batches)
-    marked = batches.suspicion[lifts.index] > 0
-    maxima, clean = batches.maxima[lifts.index[marked]], lifts.posterior[marked, 0]
-    nodes = _marked_nodes(maxima, clean, lifts.yardstick, batches.lower, unused)
+    shifts = shifts_of(batches)
+    marked = batches.disturbed_prior[shifts.index] > 0
+    maxima, clean = batches.maxima[shifts.index[marked]], shifts.posterior[marked, 0]
+    nodes = _marked_nodes(maxima, clean, shifts.reference, batches.lower, unused)
     return float(np.sum(1 - clean)), nodes
 
 
 def _marked_nodes(
-    maxima: Floats, clean: Floats, yardstick: Reference, lower: float, unused: float
+    maxima: Floats, clean: Floats, reference: Reference, lower: float, unused: float
 ) -> MarkedNodes:
     """Cells of equal width, whose one node keeps the sums of c and of c squared.
 
@@ -116,9 +116,9 @@ def _marked_nodes(
     used = total > 0
     points = np.where(used, moment / np.where(used, total, 1), unused)
     share = np.where(used, squared / np.where(used, total, 1), 0.5)
-    u = yardstick.variate(points)
+    u = reference.variate(points)
     log_reference = -np.exp(-u)
-    log_reference[1:] += (yardstick.log_slope(points) - u)[1:]
+    log_reference[1:] += (reference.log_slope(points) - u)[1:]
     share = np.minimum(share, 1 - NEGLIGIBLE)
     return MarkedNodes(points, total / share, share, log_reference)
 

@@ -7,10 +7,10 @@ import numpy as np
 from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import Batches
 from bayesmax.batching.choose import classic_size, round_size
+from bayesmax.batching.shuffle import deal, values_needed
 from bayesmax.batching.top import Top
-from bayesmax.classic.gumbel import gumbel_mle
-from bayesmax.classic.shuffle import deal, values_needed
 from bayesmax.errors import Doubt
+from bayesmax.laws.gumbel_mle import gumbel_mle
 from bayesmax.recognition.parents import Parent, nominal
 from bayesmax.validation import Floats
 
@@ -60,9 +60,9 @@ def describe(bank: Bank, dof: float | None, rng: np.random.Generator) -> About:
 
 
 def _span(bank: Bank) -> tuple[float, float] | None:
-    if bank.lineup is None or bank.lineup.frequency is None:
+    if bank.ordered is None or bank.ordered.frequency is None:
         return None
-    return float(bank.lineup.frequency[0]), float(bank.lineup.frequency[-1])
+    return float(bank.ordered.frequency[0]), float(bank.ordered.frequency[-1])
 
 
 def classic_estimate(maxima: Floats, n_batches: float) -> tuple[float, float] | None:

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmax.batching import profile
 from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import Batches
-from bayesmax.classic.shuffle import descending
+from bayesmax.batching.shuffle import descending
 from bayesmax.laws.rough import rough_gumbel
 from bayesmax.search import Search, Stream
 from bayesmax.validation import Floats
@@ -68,7 +68,7 @@ def top_rows(
 
 
 def top_of(bank: Bank, batches: Batches, source: Search | Stream) -> Top:
-    maxima = batches.raw_maxima[batches.suspicion == 0]
+    maxima = batches.raw_maxima[batches.disturbed_prior == 0]
     level = descending(maxima, CANDIDATE_RANK)[-1]
     if level == -np.inf:
         level = batches.lower
@@ -76,12 +76,12 @@ def top_of(bank: Bank, batches: Batches, source: Search | Stream) -> Top:
     positions = rows["index"].copy()
     rows["index"] = source.input_index(positions)
     top = Top(rows, float(max(level, bank.kept_floor)), 0.0)
-    if (lineup := bank.lineup) is not None:
+    if (ordered := bank.ordered) is not None:
         span, step = float(bank.n_templates), 1.0
-        if lineup.frequency is not None and bank.frequency is not None:
-            span = float(lineup.frequency[-1] - lineup.frequency[0])
-            whole = lineup.positions is None
-            probe = lineup.frequency[:: lineup.unit][:PROBE_ROWS]
+        if ordered.frequency is not None and bank.frequency is not None:
+            span = float(ordered.frequency[-1] - ordered.frequency[0])
+            whole = ordered.positions is None
+            probe = ordered.frequency[:: ordered.unit][:PROBE_ROWS]
             step = profile.grid_step(
                 probe if whole else bank.frequency, span / bank.n_templates
             )

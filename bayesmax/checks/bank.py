@@ -7,7 +7,7 @@ import numpy as np
 from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import FEWEST_MAXIMA, Batches
 from bayesmax.batching.choose import first_size
-from bayesmax.batching.lineup import Lineup
+from bayesmax.batching.ordered import OrderedBank
 from bayesmax.batching.top import Top
 from bayesmax.disturbances.runs import runs
 from bayesmax.disturbances.screen import stretches
@@ -110,35 +110,37 @@ def bank_warnings(
             "raises the threshold. Pass frequency= (--frequency), or "
             "batching='contiguous' if the rows are in frequency order.",
         )
-    if bank.lineup is not None and bank.lineup.gaps:
-        low, high = max(bank.lineup.gaps, key=lambda gap: gap[1] - gap[0])
+    if bank.ordered is not None and bank.ordered.gaps:
+        low, high = max(bank.ordered.gaps, key=lambda gap: gap[1] - gap[0])
         yield Doubt(
             Kind.INPUT,
-            f"The toplist has {len(bank.lineup.gaps)} gap(s) in frequency, the widest "
+            f"The toplist has {len(bank.ordered.gaps)} gap(s) in frequency, the widest "
             f"from {low:.9g} to {high:.9g}, taken not to have been searched. If they "
             "were, lines or uneven noise fill the toplist: keep a longer one.",
         )
-    if bank.lineup is not None:
-        yield from _along_the_band(bank.lineup, batches, settings.disturbances)
+    if bank.ordered is not None:
+        yield from _along_the_band(bank.ordered, batches, settings.disturbances)
 
 
 def _along_the_band(
-    lineup: Lineup, batches: Batches, disturbances: bool
+    ordered: OrderedBank, batches: Batches, disturbances: bool
 ) -> Iterator[Doubt]:
-    along = "row" if lineup.frequency is None else "frequency"
+    along = "row" if ordered.frequency is None else "frequency"
     if disturbances:
         yield from _drift(batches.fitted, along)
         return
     maxima, start, stop = batches.maxima, batches.start, batches.stop
     # A line passes for correlation, which enlarges the batches until few are in it.
-    size = max(first_size(lineup.n_templates, "curved"), lineup.n_templates // SCANNED)
-    size = max(size, 4 * lineup.finest)
-    if size > lineup.unit:
-        size -= size % lineup.unit
+    size = max(
+        first_size(ordered.n_templates, "curved"), ordered.n_templates // SCANNED
+    )
+    size = max(size, 4 * ordered.finest)
+    if size > ordered.unit:
+        size -= size % ordered.unit
     if batches.batching == "shuffle" or (batches.batch_size or 0) > 2 * size:
-        if size > lineup.n_templates:
+        if size > ordered.n_templates:
             return
-        maxima, (start, stop) = lineup.maxima(size), lineup.edges(size)
+        maxima, (start, stop) = ordered.maxima(size), ordered.edges(size)
     yield from _drift(maxima, along)
     yield from _stretches(maxima, start, stop, along)
 

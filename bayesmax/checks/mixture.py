@@ -17,10 +17,10 @@ def mixture_warnings(record: Record) -> Iterator[Doubt]:
     batches, clean = record.batches, 1 - disturbed_probability(record)
     disturbed = max(
         np.median(record.draws["disturbed_fraction"]),
-        np.mean(batches.suspicion == IN_STRETCH),
+        np.mean(batches.disturbed_prior == IN_STRETCH),
     )
     # Margins are not counted on, but a listed line that is absent is.
-    left = clean * np.isin(batches.suspicion, (0, IN_KNOWN_LINE))
+    left = clean * np.isin(batches.disturbed_prior, (0, IN_KNOWN_LINE))
     if record.about.is_toplist:
         # In a toplist it is entries that the background needs, not bandwidth.
         crowded = left[np.isfinite(batches.maxima)].mean() < 0.1

@@ -19,7 +19,7 @@ TAIL_P_VALUE = 2e-4  # one-sided, at each of twelve levels
 
 
 def tail_warnings(batches: Batches, law: Tail | Mixture) -> Iterator[Doubt]:
-    """A posterior predictive test of the number of maxima above a ladder of levels."""
+    """A posterior predictive test of the number of maxima above each of some levels."""
     from scipy.special import betainc
 
     ascending = _without_sidelobes(batches)
@@ -63,7 +63,7 @@ def _without_sidelobes(batches: Batches) -> Floats:
     near = daily_reach(batches.edges, int(batches.maxima.argmax()))
     if not near.any():
         return batches.ascending
-    return np.sort(batches.maxima[(batches.suspicion == 0) & ~near])
+    return np.sort(batches.maxima[(batches.disturbed_prior == 0) & ~near])
 
 
 def outlier_warnings(batches: Batches, loudest: Tail) -> Iterator[Doubt]:

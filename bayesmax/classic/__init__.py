@@ -11,10 +11,10 @@ from bayesmax.classic.constants import (
     normal_constants,
 )
 from bayesmax.classic.estimate import GumbelEstimate, fit_gumbel, reshuffle
-from bayesmax.classic.gumbel import gumbel_mle
 from bayesmax.classic.kde import kde_loudest
 from bayesmax.classic.maxprop import MaxProp, effective_templates
 from bayesmax.classic.notching import Notching, notch
+from bayesmax.laws.gumbel_mle import gumbel_mle
 
 __all__ = [
     "GumbelEstimate",

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesmax.classic.gumbel import gumbel_mle
-from bayesmax.classic.shuffle import shuffled_maxima
+from bayesmax.batching.shuffle import shuffled_maxima
 from bayesmax.errors import InputError
+from bayesmax.laws.gumbel_mle import gumbel_mle
 from bayesmax.validation import Floats, number, probability, vector, whole_number
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesmax.disturbances.lifts import LIFTS, Lifts
 from bayesmax.disturbances.reference import scatter
 from bayesmax.disturbances.runs import runs
+from bayesmax.disturbances.shifts import SHIFTS, Shifts
 from bayesmax.laws.gumbel import GumbelTail
 from bayesmax.laws.tail import Array
 from bayesmax.validation import Floats
@@ -16,7 +16,7 @@ from bayesmax.validation import Floats
 LIKELY, POSSIBLE = 0.5, 0.01
 # Likely runs are one disturbance if the gap is this short, or this share of them.
 SHORT_GAP, GAP_SHARE = 2, 0.1
-# The scatter that a lift implies counts as much as so many measured batches.
+# The scatter that a shift implies counts as much as so many measured batches.
 SCATTER_WEIGHT = 4
 GUMBEL_DEVIATION = np.pi / np.sqrt(6)
 
@@ -28,7 +28,7 @@ class Groups:
     Attributes:
         cores: (first, end) of each one's likely batches, the end being exclusive.
         member: The disturbance that each batch may belong to, or -1.
-        shape: Each batch's lift, as a multiple of the mean in its core.
+        shape: Each batch's shift, as a multiple of the mean in its core.
     """
 
     cores: np.ndarray
@@ -36,7 +36,7 @@ class Groups:
     shape: Floats
 
 
-def group(probability: Floats, start: Floats, stop: Floats, lifts: Lifts) -> Groups:
+def group(probability: Floats, start: Floats, stop: Floats, shifts: Shifts) -> Groups:
     cores: list[tuple[int, int]] = []
     for first, end in runs(probability >= LIKELY):
         while cores:
@@ -53,7 +53,7 @@ def group(probability: Floats, start: Floats, stop: Floats, lifts: Lifts) -> Gro
         cores.append((first, end))
     bounds = np.array(cores, int).reshape(-1, 2)
     member, shape = np.full(probability.size, -1), np.ones(probability.size)
-    shape[lifts.index] = lifts.mean
+    shape[shifts.index] = shifts.mean
     halfway = [0, *(bounds[1:, 0] + bounds[:-1, 1]) // 2, probability.size]
     for number, (first, end) in enumerate(cores):
         left = probability[halfway[number] : first][::-1]
@@ -66,26 +66,26 @@ def group(probability: Floats, start: Floats, stop: Floats, lifts: Lifts) -> Gro
     return Groups(bounds, member, shape)
 
 
-def lifted_law(xp: Any, mean: Array, scale: Array, lift: Array, spread: Array) -> Any:
-    """The law of a batch whose maximum lies `lift` above the background's `mean`.
+def shifted_law(xp: Any, mean: Array, scale: Array, shift: Array, spread: Array) -> Any:
+    """The law of a batch whose maximum lies `shift` above the background's `mean`.
 
     With a `spread` of 1 its scatter grows as that of a noncentral chi-squared does.
     """
-    width = spread * scale * xp.sqrt(1 + xp.maximum(lift, 0) / (3 * scale))
-    return GumbelTail(xp, mean + lift - np.euler_gamma * width, width)
+    width = spread * scale * xp.sqrt(1 + xp.maximum(shift, 0) / (3 * scale))
+    return GumbelTail(xp, mean + shift - np.euler_gamma * width, width)
 
 
-def completed(maxima: Floats, lifts: Lifts) -> Floats:
+def completed(maxima: Floats, shifts: Shifts) -> Floats:
     """The maxima, with what is expected of a toplist's empty batches in their place."""
     if not (empty := np.isinf(maxima)).any():
         return maxima
-    yardstick, scale = lifts.yardstick, scatter(LIFTS)[:, None]
+    reference, scale = shifts.reference, scatter(SHIFTS)[:, None]
     # Below the floor, exp(-u) exceeds its value there by a standard exponential.
     beyond = -np.log((np.arange(64) + 0.5) / 64)
-    rate = np.exp((LIFTS[:, None] - yardstick.floor) / scale) + beyond
-    means = yardstick.level(LIFTS[:, None] - scale * np.log(rate)).mean(axis=1)
+    rate = np.exp((SHIFTS[:, None] - reference.floor) / scale) + beyond
+    means = reference.level(SHIFTS[:, None] - scale * np.log(rate)).mean(axis=1)
     expected = np.full(maxima.size, means[0])
-    expected[lifts.index] = lifts.posterior @ means
+    expected[shifts.index] = shifts.posterior @ means
     return np.where(empty, expected, maxima)
 
 
@@ -101,7 +101,7 @@ def strengths(
     background: tuple[Floats, float, float],
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """Each disturbance's mean lift as (draw, disturbance), and its `spread`.
+    """Each disturbance's mean shift as (draw, disturbance), and its `spread`.
 
     A draw takes the disturbance's two edges from the labels, and then the mean of the
     maxima between them from Student's t.
@@ -126,8 +126,8 @@ def strengths(
             for side in (chance, chance[::-1])
         )
         first, end = groups.cores[number] - index[0]
-        lift = (x[first:end].mean() - means.mean()) * groups.shape[index]
-        deviation = GUMBEL_DEVIATION * lifted_law(np, 0.0, scale, lift, 1.0).scale
+        shift = (x[first:end].mean() - means.mean()) * groups.shape[index]
+        deviation = GUMBEL_DEVIATION * shifted_law(np, 0.0, scale, shift, 1.0).scale
         # Differences between neighbours leave out the disturbance's own profile.
         pairs = deviation[1:] ** 2 + deviation[:-1] ** 2
         steps = (np.diff(x) ** 2 / pairs)[first : end - 1]

@@ -9,9 +9,9 @@ import numpyro
 from numpyro import distributions
 
 from bayesmax.disturbances import groups, sites
-from bayesmax.disturbances.lifts import infer_lifts
 from bayesmax.disturbances.mixture import observed_law
-from bayesmax.disturbances.screen import suspicion
+from bayesmax.disturbances.screen import disturbed_prior
+from bayesmax.disturbances.shifts import infer_shifts
 from bayesmax.laws.tail import Array, Tail
 from bayesmax.validation import Floats
 
@@ -26,7 +26,7 @@ class Counts(NamedTuple):
 
 
 class Labelled(distributions.Distribution):
-    """Maxima that follow `lifted` with the chance `weight`, and `rest` otherwise.
+    """Maxima that follow `shifted` with the chance `weight`, and `rest` otherwise.
 
     An isolated disturbance lies above `loud`. If it could explain every maximum, a
     chain that starts far from the background would never find it.
@@ -34,8 +34,8 @@ class Labelled(distributions.Distribution):
 
     support = distributions.constraints.real
 
-    def __init__(self, rest: Any, lifted: Tail, weight: Floats, loud: float) -> None:
-        self.rest, self.lifted, self.weight, self.loud = rest, lifted, weight, loud
+    def __init__(self, rest: Any, shifted: Tail, weight: Floats, loud: float) -> None:
+        self.rest, self.shifted, self.weight, self.loud = rest, shifted, weight, loud
         super().__init__(batch_shape=weight.shape)
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
@@ -43,7 +43,7 @@ class Labelled(distributions.Distribution):
         rest = jnp.where(value > self.loud, self.rest.log_pdf(value), quiet)
         return jnp.logaddexp(
             jnp.log1p(-self.weight) + rest,
-            jnp.log(self.weight) + self.lifted.log_pdf(value),
+            jnp.log(self.weight) + self.shifted.log_pdf(value),
         )
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -55,19 +55,19 @@ class Labelled(distributions.Distribution):
         isolated = jax.random.bernoulli(keys[2], self.rest.fraction, shape)
         loud = jnp.where(isolated, self.rest.disturbance_level(logistic), -jnp.inf)
         rest = jnp.maximum(self.rest.background.level(variate), loud)
-        lifted = jax.random.bernoulli(keys[3], self.weight, shape)
-        return jnp.where(lifted, self.lifted.level(variate), rest)
+        shifted = jax.random.bernoulli(keys[3], self.weight, shape)
+        return jnp.where(shifted, self.shifted.level(variate), rest)
 
 
 def sample(maxima: Floats, batch: Tail, priors: dict[str, Any]) -> Labelled:
     """Sample the disturbances of these maxima, and return the maxima's distribution."""
     place = np.arange(maxima.size, dtype=float)
-    marks = suspicion(maxima, (place, place), np.zeros(maxima.size, bool))
-    lifts = infer_lifts(maxima, marks)
+    marks = disturbed_prior(maxima, (place, place), np.zeros(maxima.size, bool))
+    shifts = infer_shifts(maxima, marks)
     chance, weight = np.zeros((2, maxima.size))
-    chance[lifts.index] = 1 - lifts.posterior[:, 0]
-    weight[lifts.index] = np.minimum(1 - lifts.prior[:, 0], 1 - 1e-6)
-    found = groups.group(chance, place, place, lifts)
+    chance[shifts.index] = 1 - shifts.posterior[:, 0]
+    weight[shifts.index] = np.minimum(1 - shifts.prior[:, 0], 1 - 1e-6)
+    found = groups.group(chance, place, place, shifts)
     weight[found.member < 0] = 0
     mean, scale = groups.level_and_scale(maxima[marks == 0])
     counts = Counts(scale, 1.0 * maxima.size, chance.sum())
@@ -85,7 +85,7 @@ def sample(maxima: Floats, batch: Tail, priors: dict[str, Any]) -> Labelled:
                 "disturbance_spread", distributions.LogNormal(0, 0.5)
             )
         numpyro.deterministic("disturbance_batches", jnp.asarray(found.cores))
-    lift = excess[found.member] * found.shape
+    shift = excess[found.member] * found.shape
     level = batch.level(jnp.asarray(VARIATES)).mean()
-    lifted = groups.lifted_law(jnp, level, scale, lift, spread[found.member])
-    return Labelled(rest, lifted, weight, mean + 2 * scale)
+    shifted = groups.shifted_law(jnp, level, scale, shift, spread[found.member])
+    return Labelled(rest, shifted, weight, mean + 2 * scale)

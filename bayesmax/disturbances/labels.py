@@ -4,9 +4,9 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesmax.disturbances.lifts import Lifts
 from bayesmax.disturbances.mixture import Mixture
 from bayesmax.disturbances.runs import runs
+from bayesmax.disturbances.shifts import Shifts
 from bayesmax.validation import Floats
 
 BAND = np.dtype(
@@ -29,7 +29,7 @@ class Marked(Protocol):
     def stop(self) -> Floats: ...
 
 
-def disturbed_probability(batches: Marked, law: Mixture, lifts: Lifts) -> Floats:
+def disturbed_probability(batches: Marked, law: Mixture, shifts: Shifts) -> Floats:
     """Each batch's posterior probability of being disturbed, over `law`'s draws."""
     filled = np.isfinite(batches.maxima)
     ascending = np.sort(batches.maxima[filled])
@@ -44,7 +44,7 @@ def disturbed_probability(batches: Marked, law: Mixture, lifts: Lifts) -> Floats
     alone = law.clean_probability(knots[:, None], censored=False).mean(axis=1)
     clean = np.interp(batches.maxima, knots, alone)
     clean[~filled] = law.clean_probability(ascending[0], censored=True).mean()
-    clean[lifts.index] *= lifts.posterior[:, 0]
+    clean[shifts.index] *= shifts.posterior[:, 0]
     return np.clip(1 - clean, 0, 1)
 
 

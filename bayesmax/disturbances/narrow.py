@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bayesmax.disturbances.reference import lifted_terms, reference
+from bayesmax.disturbances.reference import fit_reference, shifted_terms
 from bayesmax.disturbances.runs import FEWEST_QUIET, runs, too_few, widened, window_sums
 from bayesmax.laws.rough import ranks
 from bayesmax.validation import Floats
 
-# The lifts, in scales, at which lines are sought. The first is the background.
-LIFTS = np.array([0.0, 1.5, 4.0, 8.0])
+# The shifts, in scales, at which lines are sought. The first is the background.
+SHIFTS = np.array([0.0, 1.5, 4.0, 8.0])
 # About the false lines allowed in a clean bank, and for each line already found.
 FALSE_LINES, FALSE_SHARE = 0.005, 0.2
 # One batch, however loud, falls short of the bar by about this much. Otherwise the
@@ -22,7 +22,7 @@ MOST_PASSES = 4
 
 
 def redundancy(maxima: Floats) -> float:
-    """How many neighbouring batches say as much about a lift as one on its own."""
+    """How many neighbouring batches say as much about a shift as one on its own."""
     scores, largest = ranks(maxima) - 0.5, 1.0
     for width in np.minimum(WINDOWS, scores.size // 16):
         if width > 1 and scores.any():
@@ -64,12 +64,12 @@ def _raised(
     found = np.zeros(maxima.size, bool)
     if too_few(quiet):
         return found
-    yardstick = reference(maxima[quiet])
+    reference = fit_reference(maxima[quiet])
     bar = np.log(maxima.size / (FALSE_LINES + FALSE_SHARE * count))
-    cap = max(yardstick.floor + 1, SHORTFALL, bar - SHORTFALL)
-    terms = lifted_terms(yardstick.variate(maxima), LIFTS, yardstick.floor, cap)
-    for lifted in terms.T[1:]:
-        ratio = np.where(marked, -cap, lifted - terms[:, 0])
+    cap = max(reference.floor + 1, SHORTFALL, bar - SHORTFALL)
+    terms = shifted_terms(reference.variate(maxima), SHIFTS, reference.floor, cap)
+    for shifted in terms.T[1:]:
+        ratio = np.where(marked, -cap, shifted - terms[:, 0])
         total = np.cumsum(ratio)
         gain = total - np.minimum(np.minimum.accumulate(total), 0)
         rises = runs(gain > 0)

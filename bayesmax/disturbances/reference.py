@@ -1,6 +1,6 @@
-"""The unmarked maxima as a yardstick, and the law of a batch that is lifted above it.
+"""The unmarked maxima as a reference, and the law of a batch that is shifted above it.
 
-The yardstick maps a maximum to a standard Gumbel variate u through the bank's own
+The reference maps a maximum to a standard Gumbel variate u through the bank's own
 quantiles. So it needs no fit, and suits every likelihood and every unit.
 """
 
@@ -13,7 +13,7 @@ from bayesmax.validation import Floats
 
 # The quantiles span these variates: 1% to 99% of a whole bank's maxima.
 LOWEST_KNOT, HIGHEST_KNOT, MOST_KNOTS = -1.5, 4.5, 9
-# A lift of this many scales doubles the scatter, as doubling the noise power does.
+# A shift of this many scales doubles the scatter, as doubling the noise power does.
 DOUBLING = 6.0
 
 
@@ -49,8 +49,8 @@ def _through(x: Array, knots: Floats, values: Floats) -> Floats:
     return values[piece] + slopes[piece] * (x - knots[piece])
 
 
-def reference(maxima: Floats) -> Reference:
-    """The yardstick of maxima that are mostly undisturbed."""
+def fit_reference(maxima: Floats) -> Reference:
+    """The reference of maxima that are mostly undisturbed."""
     ascending, size = np.sort(maxima), maxima.size
     n_empty = int(np.searchsorted(ascending, -np.inf, side="right"))
 
@@ -75,18 +75,18 @@ def reference(maxima: Floats) -> Reference:
     return Reference(levels, variates, floor)
 
 
-def scatter(lift: Array) -> Array:
-    """The Gumbel scale, in u, of a batch that is lifted by so many scales."""
-    return 1 + lift / DOUBLING
+def scatter(shift: Array) -> Array:
+    """The Gumbel scale, in u, of a batch that is shifted by so many scales."""
+    return 1 + shift / DOUBLING
 
 
-def lifted_terms(u: Floats, lifts: Floats, lower: float, upper: float) -> Floats:
-    """The log likelihood of each u under each lift, as (u, lift).
+def shifted_terms(u: Floats, shifts: Floats, lower: float, upper: float) -> Floats:
+    """The log likelihood of each u under each shift, as (u, shift).
 
-    It is censored at or below `lower` and above `upper`. No lift is the background.
+    It is censored at or below `lower` and above `upper`. No shift is the background.
     """
-    scale = scatter(lifts)
-    z = (np.clip(u, max(lower, -30), upper)[:, None] - lifts) / scale
+    scale = scatter(shifts)
+    z = (np.clip(u, max(lower, -30), upper)[:, None] - shifts) / scale
     rate = np.exp(-z)
     terms = -z - rate - np.log(scale)
     below, above = u <= lower, u > upper

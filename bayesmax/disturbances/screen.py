@@ -1,4 +1,4 @@
-"""Which batches their neighbours put under suspicion.
+"""Which batches their neighbours put under disturbed_prior.
 
 A faint line raises each batch too little to tell, but raises many in a row. Windows
 of every width are therefore scanned for a mean rank far above what the bank's own
@@ -31,7 +31,7 @@ PLAIN_SCORE = 0.3
 MOST_PASSES, MOST_PEAKS = 8, 2000
 
 
-def suspicion(maxima: Floats, edges: Edges, known: np.ndarray) -> Floats:
+def disturbed_prior(maxima: Floats, edges: Edges, known: np.ndarray) -> Floats:
     """Each batch's prior probability of being disturbed, or 0 if nothing marks it."""
     marked = stretches(maxima, known)
     narrow = narrow_lines(maxima, marked, known)
@@ -63,7 +63,7 @@ def stretches(maxima: Floats, known: np.ndarray) -> np.ndarray:
 def around_peaks(
     maxima: Floats, edges: Edges, quiet: np.ndarray, most_peaks: int
 ) -> Floats:
-    """`suspicion`, from the loudest peaks alone."""
+    """`disturbed_prior`, from the loudest peaks alone."""
     loud = np.flatnonzero(quiet & (maxima > peak_level(maxima[quiet])))
     if not loud.size:
         return np.zeros(maxima.size)
@@ -74,7 +74,7 @@ def around_peaks(
 
 
 def around_loudest(maxima: Floats, edges: Edges) -> Floats:
-    """`suspicion` without the mixture: a peak beyond noise, and its sidelobes."""
+    """`disturbed_prior` without the mixture: a peak beyond noise, and its sidelobes."""
     if not maxima.max() > peak_level(maxima):
         return np.zeros(maxima.size)
     prior = around_peaks(maxima, edges, np.ones(maxima.size, bool), most_peaks=1)
@@ -138,7 +138,7 @@ def _scan(scores: Floats, quiet: np.ndarray, filled: float) -> np.ndarray:
         count = np.maximum(window_sums(~marked, width), 1) if marked.any() else width
         mean = window_sums(open_scores, width) / count
         unsure = (1 - independent / variance) * min(1, 64 * width / scores.size) ** 0.5
-        # A wide line inflates the far scatter itself, but lifts ranks as noise cannot.
+        # A wide line inflates the far scatter itself, but shifts ranks as noise cannot.
         allowed = variance * (1 + CORRELATED_ALLOWANCE * unsure) ** 2
         height = mean * np.sqrt(count / np.where(mean > PLAIN_SCORE, nearby, allowed))
         # Cornish-Fisher: a toplist's ranks are skewed, and so are their sums.

@@ -1,6 +1,6 @@
 """The likelihoods of a statistic whose law is known, wholly or in its far slope.
 
-With L the rarity of the statistic (see `ruler`) and L0 that of mu_n,
+With L the variate of the statistic (see `quantile_table`) and L0 that of mu_n,
 
     u = slope (L - L0) - p ln[(1 - exp(-fading L / L0)) / (1 - exp(-fading))]
 
@@ -20,7 +20,7 @@ import numpy as np
 
 from bayesmax.errors import Doubt, Kind
 from bayesmax.laws.likelihood import Context, Likelihood, Maxima
-from bayesmax.laws.ruler import Ruler, look_up
+from bayesmax.laws.quantile_table import QuantileTable, look_up
 from bayesmax.laws.tail import Array, Draws, Tail, bend, unbend
 
 # The start is within a few scales, and each step squares the relative error.
@@ -32,10 +32,10 @@ SMALL_CLUSTER = 0.2
 class KnownTail(Tail):
     """The formula above, for the loudest of exp(`log_count`) batches.
 
-    `loc` and `scale` follow from the rest. `curl` bends the rarity beyond `anchor`.
+    `loc` and `scale` follow from the rest. `curl` bends the variate beyond `anchor`.
     """
 
-    ruler: Ruler
+    quantile_table: QuantileTable
     unit: Array
     anchor: Array
     slope: Array
@@ -51,7 +51,7 @@ class KnownTail(Tail):
         return xp.maximum(self.anchor, 1.0), -xp.expm1(-self.fading), power
 
     def _rise(self, height: Array) -> tuple[Array, Array]:
-        """A batch's u at a rarity this far above the anchor, and its derivative."""
+        """A batch's u at a variate this far above the anchor, and its derivative."""
         xp, (anchor, start, power) = self.xp, self._constants
         ratio = 1 + xp.maximum(height, 0.0) / anchor
         now = -xp.expm1(-self.fading * ratio)
@@ -61,9 +61,9 @@ class KnownTail(Tail):
         return self.slope * height - self.gain * gained, steepness
 
     def _at(self, x: Array) -> tuple[Array, Array, Array]:
-        xp, (knots, *columns) = self.xp, map(self.xp.asarray, self.ruler)
-        rarity, log_slope = look_up(xp, x / self.unit, knots, *columns)
-        height, inside = bend(xp, self.curl, rarity - self.anchor)
+        xp, (knots, *columns) = self.xp, map(self.xp.asarray, self.quantile_table)
+        variate, log_slope = look_up(xp, x / self.unit, knots, *columns)
+        height, inside = bend(xp, self.curl, variate - self.anchor)
         u, steepness = self._rise(height)
         log_slope = log_slope + xp.log(steepness / self.unit) - self.curl * height
         return u - self.log_count, log_slope, inside
@@ -87,9 +87,9 @@ class KnownTail(Tail):
             height = height - (step := (reached - target) / steepness)
             if xp is np and np.abs(step).max(initial=0) < 1e-6:
                 break
-        rarity = self.anchor + unbend(xp, self.curl, height)
-        knots, rarities, _ = map(xp.asarray, self.ruler)
-        x = self.unit * look_up(xp, rarity, rarities, knots)[0]
+        variate = self.anchor + unbend(xp, self.curl, height)
+        knots, variates, _ = map(xp.asarray, self.quantile_table)
+        x = self.unit * look_up(xp, variate, variates, knots)[0]
         return xp.where(xp.isinf(u), u, x)
 
     def shifted(self, u: Array) -> Self:
@@ -98,7 +98,11 @@ class KnownTail(Tail):
         return replace(self, loc=loc, scale=scale, log_count=self.log_count + u)
 
     def take(self, index: Array) -> Self:
-        names = [each.name for each in fields(self) if each.name not in ("xp", "ruler")]
+        names = [
+            each.name
+            for each in fields(self)
+            if each.name not in ("xp", "quantile_table")
+        ]
         values = np.broadcast_arrays(*(getattr(self, name) for name in names))
         return replace(
             self, **{k: v[index] for k, v in zip(names, values, strict=True)}
@@ -120,7 +124,11 @@ class _Known(Likelihood):
         """The gain and its fading."""
 
     def batch(self, xp: Any, parameters: Draws, context: Context) -> KnownTail:
-        loc, scale, table = parameters["mu_n"], parameters["sigma_n"], context.law.ruler
+        loc, scale, table = (
+            parameters["mu_n"],
+            parameters["sigma_n"],
+            context.law.quantile_table,
+        )
         anchor, log_slope = look_up(xp, loc, *map(xp.asarray, table))
         gain, fading = self._clusters(xp, parameters, context, anchor)
         slope = xp.exp(-log_slope) / scale + gain / xp.maximum(anchor, 1.0)
@@ -149,11 +157,11 @@ class _Known(Likelihood):
 
     def doubts(self, maxima: Maxima, draws: Draws, batch: Tail) -> Iterator[Doubt]:
         assert isinstance(batch, KnownTail)
-        context, verdict = maxima.context, maxima.verdict
-        if not verdict.holds:
+        context, law_test = maxima.context, maxima.law_test
+        if not law_test.holds:
             yield Doubt(
                 Kind.LIKELIHOOD,
-                f"The known law is rejected: {verdict.reason}. Use likelihood='auto' "
+                f"The known law is rejected: {law_test.reason}. Use likelihood='auto' "
                 "or 'curved'.",
             )
             return

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 from bayesmax.errors import Doubt, Kind
-from bayesmax.laws.ruler import Ruler
+from bayesmax.laws.quantile_table import QuantileTable
 from bayesmax.laws.tail import Array, Draws, Tail
 from bayesmax.validation import Floats
 
@@ -16,11 +16,11 @@ SHAPE_SIGNIFICANCE = 3.3
 class Law(NamedTuple):
     """The law of one template, as the bank bore it out, and how sure that is."""
 
-    ruler: Ruler
+    quantile_table: QuantileTable
     slope_error: Array  # relative, among the maxima
     drift: Array  # the expected error of the 1% threshold, in scales
     drift_error: Array
-    reach: Array  # that threshold's rarity
+    reach: Array  # that threshold's variate
 
 
 class Context(NamedTuple):
@@ -49,7 +49,7 @@ class Maxima(Protocol):
     @property
     def context(self) -> Context: ...
     @property
-    def verdict(self) -> Any: ...
+    def law_test(self) -> Any: ...
 
 
 class Likelihood(ABC):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmax.background.ties import strays
-from bayesmax.batching.bulk import verdict_on
+from bayesmax.batching.bulk import check_law
 from bayesmax.batching.choose import given_batches, make_batches
 from bayesmax.batching.condense import bank_of_search, bank_of_stream
 from bayesmax.batching.levelling import levelled, with_level
@@ -29,7 +29,7 @@ def reduce(source: Search | Stream, settings: Settings, size_declared: bool) -> 
     batches = with_level(make_batches(bank, settings, for_batches), bank)
     about = describe(bank, settings.dof or bank.dof, for_classic)
     refuse_degenerate(batches, about.is_toplist)
-    batches = replace(batches, verdict=verdict_on(bank, batches, settings, for_bulk))
+    batches = replace(batches, law_test=check_law(bank, batches, settings, for_bulk))
     top = top_of(bank, batches, source)
     warnings = (
         *(Doubt(Kind.INPUT, text) for text in bank.warnings),

@@ -26,7 +26,7 @@ def batch_size_scan(
     settings = replace(record.settings, method="laplace", priors={})
     for factor in FACTORS:
         # A batch that takes in one that was set aside is lost to the fit too.
-        touched = np.unique(np.flatnonzero(batches.suspicion) // factor).size
+        touched = np.unique(np.flatnonzero(batches.disturbed_prior) // factor).size
         left = batches.maxima.size // factor - touched
         if left < FEWEST_IN_SCAN or factor > batches.n_batches:
             break

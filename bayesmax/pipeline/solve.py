@@ -56,19 +56,19 @@ def _chosen(
     if settings.likelihood != AUTO:
         _check_applies(settings.likelihood, reduced.batches)
         return solve(settings.likelihood, "it was asked for")
-    verdict = reduced.batches.verdict
-    reason = verdict.reason
-    if verdict.holds and verdict.family:
-        reason = f"the maxima do not follow {verdict.parent}"
+    law_test = reduced.batches.law_test
+    reason = law_test.reason
+    if law_test.holds and law_test.family:
+        reason = f"the maxima do not follow {law_test.parent}"
         own = sorted(set(FALLBACK.parameters) & set(settings.priors))
         if own and earlier is None:
             reason = f"there is a prior on {' and '.join(own)}"
-        elif earlier == verdict.family:
-            return solve(verdict.family, verdict.reason)
+        elif earlier == law_test.family:
+            return solve(law_test.family, law_test.reason)
         elif earlier is None:
             # A law that is far from the maxima may have no posterior to speak of.
             with suppress(InputError), np.errstate(all="ignore"):
-                record = solve(verdict.family, verdict.reason)
+                record = solve(law_test.family, law_test.reason)
                 if not REJECTIONS & kinds(record.warnings):
                     return record
     return solve(FALLBACK.name, reason)
@@ -80,14 +80,14 @@ def applicable(batches: Batches) -> list[str]:
         name
         for name, each in LIKELIHOODS.items()
         if (batches.batch_size or 1) >= each.least_batch
-        and (not each.needs_law or name == batches.verdict.family)
+        and (not each.needs_law or name == batches.law_test.family)
     ]
 
 
 def _check_applies(name: str, batches: Batches) -> None:
     if name not in applicable(batches):
         raise InputError(
-            f"likelihood={name!r} does not apply: {batches.verdict.reason}. Use "
+            f"likelihood={name!r} does not apply: {batches.law_test.reason}. Use "
             "'auto'. 'chi2' takes its law from dof= (--dof) or the bulk, 'gaussian' "
             "from a whole bank's bulk, and 'slope' from a name such as max2F."
         )

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesmax.laws.ruler import RARITIES
+from bayesmax.laws.quantile_table import VARIATES
 from bayesmax.plots.style import BLUE, GREY, axes, finish
 from bayesmax.posterior.record import Fitted
 
@@ -11,32 +11,34 @@ from bayesmax.posterior.record import Fitted
 def bank(fit: Fitted, ax: Axes | None = None) -> Axes:
     """The share of undisturbed templates above each level, beside the law's."""
     record, ax = fit.record, axes(ax)
-    batches, verdict = record.batches, record.batches.verdict
+    batches, law_test = record.batches, record.batches.law_test
     size = batches.n_templates or batches.maxima.size
-    if (ladder := verdict.ladder) is not None:
-        error = 1.645 * np.sqrt(np.diag(ladder.covariance))
+    if (survival := law_test.survival) is not None:
+        error = 1.645 * np.sqrt(np.diag(survival.covariance))
         label = "bank, with 90% errors"
-        ax.errorbar(ladder.levels, ladder.shares, error, fmt="ko", ms=4, label=label)
+        ax.errorbar(
+            survival.levels, survival.shares, error, fmt="ko", ms=4, label=label
+        )
     loud = batches.ascending[::-1][:100]
     loud = loud[np.isfinite(loud) & (loud <= batches.upper)]
     rank = np.count_nonzero(batches.fitted > batches.upper) + 1 + np.arange(loud.size)
     share = rank / (size * batches.fitted.size / batches.maxima.size)
     ax.plot(loud, share, ".", color=GREY, ms=4, label="loudest batches")
-    if verdict.knots is not None and verdict.parent is not None:
-        shown = np.log(10 * size) > RARITIES
-        above = -np.expm1(-np.exp(-RARITIES[shown]))
-        if not verdict.parent.is_whole:
+    if law_test.knots is not None and law_test.parent is not None:
+        shown = np.log(10 * size) > VARIATES
+        above = -np.expm1(-np.exp(-VARIATES[shown]))
+        if not law_test.parent.is_whole:
             # Only the slope is known, so the line is laid through the loudest batches.
-            above *= share[-1] / np.interp(loud[-1], verdict.knots[shown], above)
+            above *= share[-1] / np.interp(loud[-1], law_test.knots[shown], above)
             shown[shown], above = above < 0.05, above[above < 0.05]
         used = record.likelihood.needs_law
-        label = "the law" if verdict.parent.is_whole else "the far slope"
+        label = "the law" if law_test.parent.is_whole else "the far slope"
         label += "" if used else ", not used"
         style = "-" if used else "--"
-        ax.plot(verdict.knots[shown], above, style, color=BLUE, label=label, zorder=0)
+        ax.plot(law_test.knots[shown], above, style, color=BLUE, label=label, zorder=0)
     ax.set_yscale("log")
     ax.set_ylim(top=2)
     title = (
-        "The bank against its law" if verdict.parent else "The bank: no law is known"
+        "The bank against its law" if law_test.parent else "The bank: no law is known"
     )
     return finish(ax, title, record.about.name, "share above", "upper right")

@@ -36,7 +36,7 @@ def _maxima(record: Record, ax: Axes, place: Floats) -> None:
         bar = ax.inset_axes((1.01, 0, 0.015, 1))
         ax.figure.colorbar(ax.collections[-1], bar, label="P(disturbed)")
         return
-    aside = filled & (record.batches.suspicion > 0)
+    aside = filled & (record.batches.disturbed_prior > 0)
     dots(filled & ~aside, "batch maxima", color=BLUE)
     if aside.any():
         dots(aside, "left out of the fit", color=ORANGE)

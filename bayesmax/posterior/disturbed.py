@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmax.batching.batches import FEWEST_MAXIMA
-from bayesmax.batching.observations import lifts_of
+from bayesmax.batching.observations import shifts_of
 from bayesmax.disturbances import groups, labels
 from bayesmax.disturbances.mixture import Mixture
 from bayesmax.errors import InputError
@@ -27,7 +27,7 @@ def labelled(record: Record) -> Record:
     law, batches = record.laws(FEW_DRAWS)[1], record.batches
     if not isinstance(law, Mixture):
         return record
-    chance = labels.disturbed_probability(batches, law, lifts_of(batches))
+    chance = labels.disturbed_probability(batches, law, shifts_of(batches))
     record = replace(record, probability=chance)
     return replace(record, disturbances=_measured(record))
 
@@ -45,14 +45,14 @@ def disturbed_bands(record: Record, least: float = 0.5) -> np.recarray:
 
 def grouped(record: Record) -> groups.Groups:
     batches, chance = record.batches, disturbed_probability(record)
-    return groups.group(chance, batches.start, batches.stop, lifts_of(batches))
+    return groups.group(chance, batches.start, batches.stop, shifts_of(batches))
 
 
 def clean_maxima(record: Record) -> Floats:
-    """The maxima that a lift is measured from."""
+    """The maxima that a shift is measured from."""
     batches, chance = record.batches, disturbed_probability(record)
-    maxima = groups.completed(batches.maxima, lifts_of(batches))
-    unmarked = batches.suspicion == 0
+    maxima = groups.completed(batches.maxima, shifts_of(batches))
+    unmarked = batches.disturbed_prior == 0
     clean = unmarked & (chance < groups.LIKELY)
     # With next to no background, the mixture may doubt every batch.
     return maxima[clean if clean.sum() >= FEWEST_MAXIMA else unmarked]
@@ -72,19 +72,21 @@ def disturbances(record: Record) -> dict[str, Any]:
 
 def _measured(record: Record) -> dict[str, Any]:
     batches, chance = record.batches, disturbed_probability(record)
-    lifts, found, clean = lifts_of(batches), grouped(record), clean_maxima(record)
+    shifts, found, clean = shifts_of(batches), grouped(record), clean_maxima(record)
     mean, scale = groups.level_and_scale(clean)
     # The background's mean moves with each draw's location.
     location = record.draws["mu_n"]
     moved = (location - location.mean()) / (location.std() or 1.0)
-    unseen = np.maximum(lifts.yardstick.level(lifts.yardstick.floor) - clean, 0).mean()
-    error = clean.std() * np.sqrt(lifts.redundancy / clean.size)
+    unseen = np.maximum(
+        shifts.reference.level(shifts.reference.floor) - clean, 0
+    ).mean()
+    error = clean.std() * np.sqrt(shifts.redundancy / clean.size)
     means = mean + moved * np.hypot(error, EXTRAPOLATION_ERROR * unseen)
     excess, spread = groups.strengths(
-        groups.completed(batches.maxima, lifts),
+        groups.completed(batches.maxima, shifts),
         chance,
         found,
-        (means, scale, lifts.redundancy),
+        (means, scale, shifts.redundancy),
         np.random.default_rng([record.settings.seed, 3]),
     )
     excess, (first, end) = excess * gains(record, found), found.cores.T

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmax.batching.batches import Batches
-from bayesmax.batching.observations import lifts_of
-from bayesmax.disturbances.groups import level_and_scale, lifted_law
-from bayesmax.disturbances.lifts import LIFTS
+from bayesmax.batching.observations import shifts_of
+from bayesmax.disturbances.groups import level_and_scale, shifted_law
 from bayesmax.disturbances.mixture import Mixture
-from bayesmax.disturbances.reference import lifted_terms
+from bayesmax.disturbances.reference import shifted_terms
+from bayesmax.disturbances.shifts import SHIFTS
 from bayesmax.laws.tail import Tail
 from bayesmax.posterior.disturbed import clean_maxima, disturbances, gains, grouped
 from bayesmax.posterior.record import Record
@@ -51,7 +51,7 @@ def thinned(record: Record, stride: int) -> Record:
 def modelled(record: Record) -> np.ndarray:
     """The batches in the likelihood: all of them, with the mixture."""
     return np.flatnonzero(
-        (record.batches.suspicion == 0) | record.settings.disturbances
+        (record.batches.disturbed_prior == 0) | record.settings.disturbances
     )
 
 
@@ -64,16 +64,16 @@ def observed_maxima(record: Record) -> Floats:
 def marked_terms(batches: Batches, upper: float) -> tuple[np.ndarray, Floats, Floats]:
     """The marked batches, and the two parts of their likelihood as logarithms.
 
-    One is the prior weight of the background. The other is the rest, with the lift
+    One is the prior weight of the background. The other is the rest, with the shift
     summed out, and censored above `upper`.
     """
-    lifts = lifts_of(batches)
-    marked = batches.suspicion[lifts.index] > 0
-    index, weights = lifts.index[marked], np.log(lifts.prior[marked])
-    x, yardstick = batches.maxima[index], lifts.yardstick
-    limits = yardstick.variate(np.array([batches.lower, upper]))
-    terms = lifted_terms(yardstick.variate(x), LIFTS, *limits) + weights
-    slope = np.where((batches.lower < x) & (x <= upper), yardstick.log_slope(x), 0)
+    shifts = shifts_of(batches)
+    marked = batches.disturbed_prior[shifts.index] > 0
+    index, weights = shifts.index[marked], np.log(shifts.prior[marked])
+    x, reference = batches.maxima[index], shifts.reference
+    limits = reference.variate(np.array([batches.lower, upper]))
+    terms = shifted_terms(reference.variate(x), SHIFTS, *limits) + weights
+    slope = np.where((batches.lower < x) & (x <= upper), reference.log_slope(x), 0)
     return index, weights[:, 0], np.logaddexp.reduce(terms[:, 1:], axis=1) + slope
 
 
@@ -82,12 +82,12 @@ def pointwise_log_likelihood(record: Record) -> Floats:
     batches, law, maxima = record.batches, record.laws()[1], observed_maxima(record)
     terms = log_likelihood(batches, law, maxima)
     if record.settings.disturbances:
-        index, clean, lifted = marked_terms(batches, np.inf)
+        index, clean, shifted = marked_terms(batches, np.inf)
         loud = index[maxima[index] > batches.upper]
         terms[:, loud] = log_likelihood(
             replace(batches, upper=np.inf), law, maxima[loud]
         )
-        terms[:, index] = np.logaddexp(clean + terms[:, index], lifted)
+        terms[:, index] = np.logaddexp(clean + terms[:, index], shifted)
     return terms
 
 
@@ -126,11 +126,11 @@ def _add_disturbances(
     members = np.flatnonzero(found.member >= 0)
     for block in np.array_split(members, members.size // 64 + 1):
         member = found.member[block]
-        lift = excess[member] * found.shape[block, None]
-        law = lifted_law(np, mean, scale, lift, measured["spread"][member, None])
-        lifted = rng.random(lift.shape) < probability[block, None]
-        loud = law.level(rng.gumbel(size=lift.shape))
-        copies[block] = np.where(lifted, loud, copies[block])
+        shift = excess[member] * found.shape[block, None]
+        law = shifted_law(np, mean, scale, shift, measured["spread"][member, None])
+        shifted = rng.random(shift.shape) < probability[block, None]
+        loud = law.level(rng.gumbel(size=shift.shape))
+        copies[block] = np.where(shifted, loud, copies[block])
 
 
 def _background(law: Tail | Mixture) -> Tail:
@@ -139,7 +139,7 @@ def _background(law: Tail | Mixture) -> Tail:
 
 def background_maxima(record: Record) -> Floats:
     """The maxima taken to be undisturbed, in descending order."""
-    clean = record.batches.suspicion == 0
+    clean = record.batches.disturbed_prior == 0
     if record.probability is not None:
         clean &= record.probability < 0.5
     return np.sort(record.batches.maxima[clean])[::-1]

@@ -15,7 +15,7 @@ from bayesmax.disturbances.mixture import Mixture, observed_law
 from bayesmax.errors import Doubt, Kind, kinds
 from bayesmax.laws import LIKELIHOODS
 from bayesmax.laws.likelihood import Likelihood
-from bayesmax.laws.ruler import RARITIES, rarity_of
+from bayesmax.laws.quantile_table import VARIATES, variate_of
 from bayesmax.laws.tail import Draws, Tail
 from bayesmax.loudest import Estimate, Loudest
 from bayesmax.settings import Settings
@@ -114,17 +114,17 @@ class Record:
         law, size = self.about.nominal, self.batches.n_templates
         if law is None or size is None:
             return np.inf
-        found = self.batches.verdict.parent
+        found = self.batches.law_test.parent
         if self.knows_its_noise and found and found.dof != law.dof:
             return np.inf  # a sum over segments may be called 2F too
-        rarity = np.log(size) + rarity_of(np.array(fap))
-        return float(np.interp(rarity, RARITIES, law.knots()))
+        variate = np.log(size) + variate_of(np.array(fap))
+        return float(np.interp(variate, VARIATES, law.knots()))
 
     @property
     def knows_its_noise(self) -> bool:
         """Whether the tail rests on so many clusters that it is no signal's doing."""
-        ladder = self.batches.verdict.ladder
-        is_large = ladder is not None and ladder.worth > FEWEST_CLUSTERS
+        survival = self.batches.law_test.survival
+        is_large = survival is not None and survival.effective_size > FEWEST_CLUSTERS
         is_calm = Kind.DISTURBED not in kinds(self.reduced.warnings)
         return is_large and (self.likelihood.needs_law or is_calm)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmax.io.columns import canonical
-from bayesmax.laws.ruler import quantiles, rarity_of, standard_knots
-from bayesmax.recognition.ladder import Ladder
+from bayesmax.laws.quantile_table import quantiles, standard_knots, variate_of
+from bayesmax.recognition.survival import Survival
 from bayesmax.validation import Floats
 
 _DETECTOR = "([ghklv][12])?"
@@ -23,7 +23,7 @@ _AMPLITUDE = re.compile(r"\w*snr")
 DOFS = np.geomspace(0.5, 30_000, 80)
 # How far an unnamed toplist may be from 2F's own scale, and still be taken for it.
 UNNAMED_SCALE = 0.06
-# In rarity, what the windows of a transient search typically add to its templates.
+# In variate, what the windows of a transient search typically add to its templates.
 WINDOWS = 2.0
 
 
@@ -77,21 +77,21 @@ def nominal(name: str, dof: float | None) -> Parent | None:
 
 
 def far_parent(
-    name: str, dof: float | None, level: float, rarity: float
+    name: str, dof: float | None, level: float, variate: float
 ) -> Parent | None:
-    """For a transient statistic whose maxima near `level` are of about this rarity."""
+    """For a transient statistic whose maxima near `level` are of about this variate."""
     name, dof = canonical(name), dof or 4.0
     if _MAX_TWO_F.fullmatch(name):
         return Parent(dof, 1.0, is_whole=False)
     if found := _BAYES_FACTOR.fullmatch(name):
         # It goes as max2F / 2, less the logarithm of an unknown number of windows.
         scale = 0.5 / (np.log(10) if found[1] == "log10" else 1)
-        origin = level - scale * quantiles(dof, np.array(rarity + WINDOWS))
+        origin = level - scale * quantiles(dof, np.array(variate + WINDOWS))
         return Parent(dof, scale, float(origin), is_whole=False)
     return None
 
 
-def whole_parents(name: str, dof: float | None, ladder: Ladder) -> Iterator[Parent]:
+def whole_parents(name: str, dof: float | None, survival: Survival) -> Iterator[Parent]:
     """The laws to try, the likeliest first. A declared `dof` leaves no other.
 
     A shifted chi-squared is not tried: the line-robust statistic has the bulk of one,
@@ -100,27 +100,27 @@ def whole_parents(name: str, dof: float | None, ladder: Ladder) -> Iterator[Pare
     named, powers = nominal(name, dof), [1.0, 2.0]
     if _AMPLITUDE.fullmatch(canonical(name)):
         powers.reverse()
-    if ladder.is_toplist:
+    if survival.is_toplist:
         # A toplist's few rungs cannot tell degrees of freedom from scale.
         degrees = dof or (2.0 if powers[0] == 2 else 4.0)
-        if ladder.levels[0] > 0:
-            parent = _scaled(ladder, degrees, powers[0])
+        if survival.levels[0] > 0:
+            parent = _scaled(survival, degrees, powers[0])
             if dof or named or abs(parent.scale - 1) < UNNAMED_SCALE:
                 yield parent
         return
-    if ladder.levels.size < 8:
+    if survival.levels.size < 8:
         return
-    if ladder.levels[0] > 0 and (degrees := dof or (named and named.dof) or 0):
+    if survival.levels[0] > 0 and (degrees := dof or (named and named.dof) or 0):
         yield from (
-            _scaled(ladder, degrees, power) for power in powers[: 1 + (not named)]
+            _scaled(survival, degrees, power) for power in powers[: 1 + (not named)]
         )
     if dof:
         return
-    if ladder.levels[0] > 0:
-        yield from filter(None, (_fitted(ladder, power) for power in powers))
+    if survival.levels[0] > 0:
+        yield from filter(None, (_fitted(survival, power) for power in powers))
     levels, scores = (
-        ladder.levels[_PAIR],
-        quantiles(None, rarity_of(ladder.shares[_PAIR])),
+        survival.levels[_PAIR],
+        quantiles(None, variate_of(survival.shares[_PAIR])),
     )
     scale = np.ptp(levels) / np.ptp(scores)
     yield Parent(None, float(scale), float(levels[0] - scale * scores[0]))
@@ -131,21 +131,21 @@ _PAIR = [1, 5]
 
 
 def _scaled(
-    ladder: Ladder, dof: float, power: float, is_fitted: bool = False
+    survival: Survival, dof: float, power: float, is_fitted: bool = False
 ) -> Parent:
-    rung = 0 if ladder.is_toplist else 3
-    expected = quantiles(dof, rarity_of(ladder.shares[rung]))
-    scale = ladder.levels[rung] ** power / expected
+    rung = 0 if survival.is_toplist else 3
+    expected = quantiles(dof, variate_of(survival.shares[rung]))
+    scale = survival.levels[rung] ** power / expected
     return Parent(dof, float(scale), 0.0, power, is_fitted)
 
 
-def _fitted(ladder: Ladder, power: float) -> Parent | None:
+def _fitted(survival: Survival, power: float) -> Parent | None:
     """With the whole number of degrees that the bulk's width gives."""
     low, high = np.log(
-        [quantiles(DOFS, x) for x in rarity_of(ladder.shares[_PAIR])]  # type: ignore[arg-type]
+        [quantiles(DOFS, x) for x in variate_of(survival.shares[_PAIR])]  # type: ignore[arg-type]
     )
-    width = power * np.ptp(np.log(ladder.levels[_PAIR]))
+    width = power * np.ptp(np.log(survival.levels[_PAIR]))
     if not (high - low)[-1] < width < (high - low)[0]:
         return None
     dof = np.exp(np.interp(-np.log(width), -np.log(high - low), np.log(DOFS)))
-    return _scaled(ladder, float(max(round(dof), 1)), power, is_fitted=True)
+    return _scaled(survival, float(max(round(dof), 1)), power, is_fitted=True)

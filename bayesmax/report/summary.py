@@ -84,7 +84,7 @@ def summarise(
         "batch_size": batches.batch_size,
         "n_batches": batches.n_batches,
         "n_maxima": batches.maxima.size,
-        "n_set_aside": np.count_nonzero(batches.suspicion),
+        "n_set_aside": np.count_nonzero(batches.disturbed_prior),
         "n_censored_below": np.sum(batches.fitted <= batches.lower),
         "n_censored_above": np.sum(batches.fitted > batches.upper),
         "cluster_size": batches.cluster_size,

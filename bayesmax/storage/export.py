@@ -17,7 +17,6 @@ from bayesmax.validation import probability
 
 # 200 MB for each group that has a value for every draw and batch.
 MOST_VALUES = 25_000_000
-BATCH_FIELDS = ("maxima", "start", "stop", "suspicion")
 
 
 def _samples(draws: Draws) -> xarray.Dataset:
@@ -31,7 +30,12 @@ def _samples(draws: Draws) -> xarray.Dataset:
 
 def _constants(record: Record) -> xarray.Dataset:
     batches = record.batches
-    data = {f"batch_{name}": ("batch", getattr(batches, name)) for name in BATCH_FIELDS}
+    data: dict[str, Any] = {
+        "batch_maxima": ("batch", batches.maxima),
+        "batch_start": ("batch", batches.start),
+        "batch_stop": ("batch", batches.stop),
+        "batch_suspicion": ("batch", batches.disturbed_prior),  # a released name
+    }
     top = record.top.rows
     data |= {f"top_{name}": ("rank", top[name]) for name in top.dtype.names}
     if record.settings.disturbances:

@@ -17,7 +17,6 @@ from bayesmax.posterior.record import Record
 from bayesmax.priors import parameter_names
 from bayesmax.settings import Settings
 
-BATCH_FIELDS = ("maxima", "start", "stop", "suspicion")
 BATCHING = ("batch_size", "n_batches", "batching", "cluster_size", "tempering")
 ABOUT = ("span", "classic", "name", "source")
 # Format 1 keeps a warning's text alone. These are the words that release 0.1.0 used.
@@ -62,10 +61,13 @@ def record_of(tree: xarray.DataTree) -> Record:
     }
     levels = {name: float(x) for name, x in tree["constant_data"].attrs.items()}
     batches = Batches(
+        maxima=constants["batch_maxima"],
+        start=constants["batch_start"],
+        stop=constants["batch_stop"],
+        disturbed_prior=constants["batch_suspicion"],
         lower=levels["lower"],
         upper=levels["upper"],
         **{name: described[name] for name in BATCHING},
-        **{name: constants[f"batch_{name}"] for name in BATCH_FIELDS},
     )
     about = About(floor=levels["floor"], **{name: described[name] for name in ABOUT})
     early = _doubts(described["warnings"])

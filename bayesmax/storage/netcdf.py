@@ -15,11 +15,11 @@ from bayesmax.errors import InputError
 from bayesmax.files import PathLike, atomic
 from bayesmax.laws.tail import Draws
 from bayesmax.posterior.record import Record
+from bayesmax.storage import format1, format2, schema
 from bayesmax.storage.export import groups
-from bayesmax.storage.format1 import record_of
-from bayesmax.storage.plain import flatten, rebuild
+from bayesmax.storage.values import decode
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _place(name: str, array: np.ndarray, found: dict[str, xarray.Dataset]) -> str:
@@ -37,7 +37,7 @@ def _place(name: str, array: np.ndarray, found: dict[str, xarray.Dataset]) -> st
 def save(record: Record, path: PathLike) -> None:
     seed = record.settings.seed
     with atomic(path) as scratch:
-        found, (data, arrays) = groups(record), flatten(record)
+        found, (data, arrays) = groups(record), schema.flatten(record)
         places = {name: _place(name, array, found) for name, array in arrays.items()}
         tree = xarray.DataTree.from_dict(found)
         tree.attrs = {
@@ -94,10 +94,14 @@ def _check_format(attributes: dict[Any, Any], path: PathLike) -> None:
 
 def _record(tree: xarray.DataTree) -> Record:
     if tree.attrs["bayesmax_format"] == 1:
-        return record_of(tree)
+        return format1.record_of(tree)
     places = json.loads(tree.attrs["arrays"])
     arrays = {name: tree[place].to_numpy() for name, place in places.items()}
-    record = rebuild(Record, json.loads(tree.attrs["record"]), arrays)
+    data = json.loads(tree.attrs["record"])
+    if tree.attrs["bayesmax_format"] == 2:
+        record = format2.record_of(decode(data, arrays))
+    else:
+        record = schema.rebuild(data, arrays)
 
     def kept(group: str) -> Callable[[], Draws]:
         variables = tree[group].data_vars if group in tree else {}

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from banks import FREQUENCY, SIZE, noise, quick, with_line
+from bayesmax.storage.plain import flatten
 from numpyro import distributions as dist
 
 import bayesmax as bm
@@ -19,7 +20,6 @@ from bayesmax.bands.inputs import digest
 from bayesmax.bands.packing import pack, unpack
 from bayesmax.bands.spool import spool_in
 from bayesmax.cli import main
-from bayesmax.storage.plain import flatten
 
 
 def campaign(*arguments, **options):

@@ -10,7 +10,7 @@ from bayesmax import Search
 from bayesmax.batching import condense
 from bayesmax.batching.dependence import autocorrelation_time
 from bayesmax.batching.observations import quadrature
-from bayesmax.classic.shuffle import deal
+from bayesmax.batching.shuffle import deal
 from bayesmax.pipeline.reduce import reduce
 from bayesmax.settings import checked_settings
 
@@ -87,9 +87,9 @@ def test_cells_depend_on_neither_order_nor_chunks(kind, step):
         condense.condense(chunks, Search(values), np.random.default_rng(0))
         for chunks in ([(values, frequency)], pieces)
     )
-    assert_array_equal(whole.lineup.values, parts.lineup.values)
-    assert_array_equal(whole.lineup.positions, parts.lineup.positions)
-    assert whole.lineup.values.max() == values.max()
+    assert_array_equal(whole.ordered.values, parts.ordered.values)
+    assert_array_equal(whole.ordered.positions, parts.ordered.positions)
+    assert whole.ordered.values.max() == values.max()
 
 
 @pytest.mark.parametrize("has_frequency", [False, True])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from bayesmax.disturbances.screen import stretches, suspicion
+from bayesmax.disturbances.screen import disturbed_prior, stretches
 
 SIZE = 2000
 NONE = np.zeros(SIZE, bool)
@@ -19,7 +19,10 @@ def echoing(seed):
 
 
 def test_correlation_is_not_marked_but_a_line_on_top_of_it_is():
-    assert sum(suspicion(echoing(seed), ROWS, NONE).any() for seed in range(100)) <= 3
+    assert (
+        sum(disturbed_prior(echoing(seed), ROWS, NONE).any() for seed in range(100))
+        <= 3
+    )
     line = 3.0 * (abs(np.arange(SIZE) - 1000) < 100)
     assert all(stretches(echoing(seed) + line, NONE)[1000] for seed in range(20))
 
@@ -28,6 +31,6 @@ def test_a_line_too_narrow_for_ranks_is_marked():
     line = 6.0 * (abs(np.arange(SIZE) - 1000) < 4)
     for seed in range(20):
         noise = np.random.default_rng(seed).gumbel(size=SIZE)
-        assert not suspicion(noise, ROWS, NONE).any()
+        assert not disturbed_prior(noise, ROWS, NONE).any()
         assert not stretches(noise + line, NONE).any()
-        assert suspicion(noise + line, ROWS, NONE)[997:1004].all()
+        assert disturbed_prior(noise + line, ROWS, NONE)[997:1004].all()

@@ -8,7 +8,7 @@ from banks import quick
 
 import bayesmax as bm
 from bayesmax.batching import bulk
-from bayesmax.recognition.ladder import toplist_ladder
+from bayesmax.recognition.survival import toplist_survival
 
 DAYS, SAMPLES, OVERSAMPLING = 100, 2**13, 32
 TIME = np.arange(SAMPLES) / SAMPLES
@@ -52,11 +52,11 @@ def test_the_clusters_of_a_short_toplist_are_not_all_taken_for_lines():
         )
 
 
-def test_a_toplist_that_fills_few_blocks_has_a_ladder():
+def test_a_toplist_that_fills_few_blocks_has_a_survival():
     values = 20 + np.random.default_rng(0).exponential(2, 1000)
-    ladder = toplist_ladder(values, np.arange(1000) % 10, 60, 10_000.0)
-    above = np.sum(values > ladder.levels[:, None], axis=1)
-    assert ladder.shares == pytest.approx(above / 600_000)
+    survival = toplist_survival(values, np.arange(1000) % 10, 60, 10_000.0)
+    above = np.sum(values > survival.levels[:, None], axis=1)
+    assert survival.shares == pytest.approx(above / 600_000)
 
 
 def test_the_size_of_the_loudest_cluster_does_not_move_the_threshold(monkeypatch):
@@ -72,10 +72,12 @@ def test_the_size_of_the_loudest_cluster_does_not_move_the_threshold(monkeypatch
 
     assert mean_rise() < 0.1
     # The control: the test of the law is not told that templates form clusters.
-    ladder = bulk._ladder
+    survival = bulk._survival
     monkeypatch.setattr(
         bulk,
-        "_ladder",
-        lambda bank, batches, rng: ladder(bank, replace(batches, cluster_size=1), rng),
+        "_survival",
+        lambda bank, batches, rng: survival(
+            bank, replace(batches, cluster_size=1), rng
+        ),
     )
     assert mean_rise() > 0.2

@@ -15,7 +15,7 @@ COLUMNS = "low high peak_frequency probability excess excess_lower excess_upper"
 ROW = np.arange(SIZE)
 
 
-def true_lift(power, size=20):
+def true_shift(power, size=20):
     """The mean of a maximum is the integral of its survival function."""
     x = np.linspace(0, 2000, 20_001)
     return np.trapezoid(
@@ -23,17 +23,17 @@ def true_lift(power, size=20):
     )
 
 
-def test_the_band_of_the_excess_holds_the_true_lift():
+def test_the_band_of_the_excess_holds_the_true_shift():
     powers = np.array([3, 8, 25, 300])
     power = np.repeat(powers, SIZE // 4) * (abs(ROW % (SIZE // 4) - 10_000.5) < 1000)
-    truth, held, too_large = np.array([true_lift(each) for each in powers]), [], []
+    truth, held, too_large = np.array([true_shift(each) for each in powers]), [], []
     for seed in range(20):
         values = np.random.default_rng(seed).noncentral_chisquare(4, power)
         fit = quick(values, FREQUENCY, disturbances=True, batch_size=20, seed=seed)
         table = fit.disturbance_table()
         table = table[table.high - table.low > 0.01]
-        for found, lift in ((held, truth), (too_large, 1.25 * truth)):
-            found.append((table.excess_lower < lift) & (lift < table.excess_upper))
+        for found, shift in ((held, truth), (too_large, 1.25 * truth)):
+            found.append((table.excess_lower < shift) & (shift < table.excess_upper))
     assert np.mean(held) >= 0.8 and np.mean(too_large) < 0.2
 
 
@@ -44,7 +44,7 @@ def test_a_line_is_placed_and_measured(line_fit, tmp_path):
     assert (row.low, row.high) == pytest.approx((100.4, 100.5), abs=3e-4)
     assert row.peak_frequency == FREQUENCY[with_line(0).argmax()]
     assert row.probability > 0.99 and row.known_line is None
-    assert row.excess == pytest.approx(true_lift(25, line_fit.batch_size), rel=0.03)
+    assert row.excess == pytest.approx(true_shift(25, line_fit.batch_size), rel=0.03)
     line_fit.save(tmp_path / "fit.nc")
     assert bm.load(tmp_path / "fit.nc").disturbance_table().equals(table)
 
@@ -68,7 +68,7 @@ def test_a_toplist_measures_its_line():
     top = np.argsort(values)[-3000:]
     fit = quick(values[top], FREQUENCY[top], n_templates=SIZE, disturbances=True)
     (excess,) = fit.disturbance_table().excess
-    assert excess == pytest.approx(true_lift(15, fit.batch_size), rel=0.1)
+    assert excess == pytest.approx(true_shift(15, fit.batch_size), rel=0.1)
 
 
 def test_a_clean_bank_has_an_empty_table_and_a_plain_fit_has_none(clean_fit, tmp_path):
@@ -85,9 +85,9 @@ def test_a_fit_of_the_first_release_has_a_table():
     fit = bm.load(Path(__file__).parents[1] / "data/saved/format-1.nc")
     (row,), (band,) = fit.disturbance_table().itertuples(), fit.disturbed_bands()
     inside = fit.disturbed_probability > 0.5
-    lift = fit.maxima[inside].mean() - fit.maxima[~inside].mean()
+    shift = fit.maxima[inside].mean() - fit.maxima[~inside].mean()
     assert (row.low, row.high) == (band.low, band.high)
-    assert row.excess_lower < lift < row.excess_upper
+    assert row.excess_lower < shift < row.excess_upper
 
 
 def test_arviz_holds_the_line(line_fit):

@@ -14,7 +14,7 @@ from scenarios import Scenario
 
 import bayesmax as bm
 
-FIGURES = Path(__file__).parents[1] / "figures"
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 COLUMNS = ["covers", "bias", "RMS", "width", "FAP ratio", "warned"]
 
 Run = dict[str, Any]

@@ -1,6 +1,6 @@
 """The mixture's thresholds, strengths and labels, and the paper's notching.
 
-    python docs/studies/disturbances.py [part ...] [--real-noise SERIES.npz]
+    python studies/disturbances.py [part ...] [--real-noise SERIES.npz]
 
 Prints the tables of docs/disturbances.md and writes its figures to docs/figures/.
 """
@@ -79,29 +79,29 @@ def power_of(scenario: Scenario) -> np.ndarray | None:
 
 
 @cache
-def true_lift(power: float, batch_size: int) -> float:
+def true_shift(power: float, batch_size: int) -> float:
     """The mean of a maximum is the integral of its survival function."""
     x = np.linspace(0, 100 + 2 * power, 2001)
-    clean, lifted = stats.chi2.cdf(x, 4), stats.ncx2.cdf(x, 4, power)
-    return float(np.trapezoid(clean**batch_size - lifted**batch_size, x))
+    clean, shifted = stats.chi2.cdf(x, 4), stats.ncx2.cdf(x, 4, power)
+    return float(np.trapezoid(clean**batch_size - shifted**batch_size, x))
 
 
 def measurements(fit: bm.Fit, power: np.ndarray) -> Run:
     """The table and the labels against the truth."""
     size, batches = fit.batch_size, fit.record.batches
-    lift = np.array([true_lift(each, size) for each in power])
-    lift = np.repeat(lift, N // BINS)[size // 2 :: size][: batches.maxima.size]
-    is_lifted = np.repeat(power > 0, N // BINS)[size // 2 :: size][: lift.size]
-    line, n_lines = ndimage.label(is_lifted)
+    shift = np.array([true_shift(each, size) for each in power])
+    shift = np.repeat(shift, N // BINS)[size // 2 :: size][: batches.maxima.size]
+    is_shifted = np.repeat(power > 0, N // BINS)[size // 2 :: size][: shift.size]
+    line, n_lines = ndimage.label(is_shifted)
     held, found, false = [], set(), 0
     for row in fit.disturbance_table().itertuples():
         inside = (row.low <= batches.stop) & (batches.start <= row.high)
-        if not is_lifted[inside].any():
+        if not is_shifted[inside].any():
             false += 1
             continue
         found.add(number := line[inside].max())
-        # A line without ends has no mean lift but that between the row's own.
-        truth = lift[inside if is_lifted.all() else line == number].mean()
+        # A line without ends has no mean shift but that between the row's own.
+        truth = shift[inside if is_shifted.all() else line == number].mean()
         width = (row.excess_upper - row.excess_lower) / truth
         held.append(
             [float(row.excess_lower <= truth <= row.excess_upper), width, truth]
@@ -114,7 +114,7 @@ def measurements(fit: bm.Fit, power: np.ndarray) -> Run:
         "false": false,
         "labels": [
             np.bincount(bins, weights, len(LABEL_EDGES) + 1).tolist()
-            for weights in (None, chance, is_lifted)
+            for weights in (None, chance, is_shifted)
         ],
     }
 
@@ -201,7 +201,7 @@ def strengths(chosen: Any) -> None:
                 f"{np.median(width):.0%}",
             ]
 
-    header = ["scenario", "true lift", "found", "false rows", "covers", "width"]
+    header = ["scenario", "true shift", "found", "false rows", "covers", "width"]
     table("The table of disturbances", header, rows())
 
 

@@ -7,9 +7,9 @@ from banks import FREQUENCY, noise, quick, scale, with_line
 from numpyro.infer.util import log_density
 from scipy import stats
 
-from bayesmax.batching.observations import lifts_of, observe
-from bayesmax.disturbances.lifts import infer_lifts
-from bayesmax.disturbances.screen import suspicion
+from bayesmax.batching.observations import observe, shifts_of
+from bayesmax.disturbances.screen import disturbed_prior
+from bayesmax.disturbances.shifts import infer_shifts
 from bayesmax.model import censored_model
 
 PLACE = np.arange(3000)
@@ -25,12 +25,12 @@ def test_labels_are_calibrated():
         rng = np.random.default_rng(seed)
         maxima = rng.noncentral_chisquare(4, POWER, (50, POWER.size)).max(axis=0)
         marks.append(
-            suspicion(
+            disturbed_prior(
                 maxima, 2 * (np.arange(maxima.size),), np.zeros(maxima.size, bool)
             )
         )
-        lifts, chance = infer_lifts(maxima, marks[-1]), np.zeros(maxima.size)
-        chance[lifts.index] = 1 - lifts.posterior[:, 0]
+        shifts, chance = infer_shifts(maxima, marks[-1]), np.zeros(maxima.size)
+        chance[shifts.index] = 1 - shifts.posterior[:, 0]
         labels.append(chance)
 
     def worst_error(chances):
@@ -47,13 +47,13 @@ def test_the_nodes_sum_as_the_marked_batches_do():
     batches = quick(
         values, FREQUENCY, disturbances=True, batch_size=100, **options
     ).record.batches
-    data, lifts = observe(batches), lifts_of(batches)
+    data, shifts = observe(batches), shifts_of(batches)
     unmarked = data._replace(
         marked=data.marked._replace(weights=0 * data.marked.weights)
     )
-    x, clean = batches.maxima[lifts.index], lifts.posterior[:, 0]
-    u, low = lifts.yardstick.variate(x), lifts.yardstick.variate(batches.lower)
-    density = stats.gumbel_r.pdf(u) * np.exp(lifts.yardstick.log_slope(x))
+    x, clean = batches.maxima[shifts.index], shifts.posterior[:, 0]
+    u, low = shifts.reference.variate(x), shifts.reference.variate(batches.lower)
+    density = stats.gumbel_r.pdf(u) * np.exp(shifts.reference.log_slope(x))
 
     def by_nodes(mu):
         sites = {"mu_n": mu, "sigma_n": 2.2, "excess": 60.0, "excess_spread": 0.4}
@@ -93,5 +93,5 @@ def test_a_listed_line_that_is_absent_gives_its_batches_back():
     medians = [fit.threshold().median for fit in (listed, unlisted)]
     assert medians[0] == pytest.approx(medians[1], abs=0.3 * scale())
     # The control: with the listed part notched, a fifth of the batches are left.
-    left = noise(4)[np.repeat(listed.record.batches.suspicion == 0, 20)]
+    left = noise(4)[np.repeat(listed.record.batches.disturbed_prior == 0, 20)]
     assert quick(left, **options).draws["sigma_n"].std() > 1.7 * spread

@@ -1,7 +1,7 @@
-"""How far each marked batch is lifted, with its label and its lift summed out.
+"""How far each marked batch is shifted, with its label and its shift summed out.
 
-Along a marked region the lift is a hidden Markov chain on a grid, whose first state is
-the background. A line either has edges, where the lift jumps, or has wings, where it
+Along a marked region the shift is a hidden Markov chain on a grid, whose first state is
+the background. A line either has edges, where the shift jumps, or has wings, where it
 rises and falls step by step. So each disturbance has a strength and a shape of its own,
 and a batch's prior weights are what its neighbours say.
 """
@@ -11,21 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmax.disturbances.narrow import redundancy
-from bayesmax.disturbances.reference import Reference, lifted_terms, reference
+from bayesmax.disturbances.reference import Reference, fit_reference, shifted_terms
 from bayesmax.disturbances.runs import runs
 from bayesmax.disturbances.screen import IN_KNOWN_LINE, IN_STRETCH, IN_WING
 from bayesmax.validation import Floats
 
 # In scales. Beyond 32 the label is plain, and a coarser grid serves.
-LIFTS = np.concatenate([[0], 2 ** np.arange(-3, 5, 0.5), 2.0 ** np.arange(5, 17)])
-# The chain's states: the background, and every lift in each of three phases.
-LIFT_OF = np.concatenate([[0], *3 * [np.arange(1, LIFTS.size)]])
-LEVEL, RISING, FALLING = np.arange(1, LIFT_OF.size).reshape(3, -1)
-# A jump seldom ends in a lift that only a long run could show, or in a vast one.
-LANDING = np.select([LIFTS[1:] < 0.4, LIFTS[1:] > 32], [0.2, 0.3], 1.0)
+SHIFTS = np.concatenate([[0], 2 ** np.arange(-3, 5, 0.5), 2.0 ** np.arange(5, 17)])
+# The chain's states: the background, and every shift in each of three phases.
+SHIFT_OF = np.concatenate([[0], *3 * [np.arange(1, SHIFTS.size)]])
+LEVEL, RISING, FALLING = np.arange(1, SHIFT_OF.size).reshape(3, -1)
+# A jump seldom ends in a shift that only a long run could show, or in a vast one.
+LANDING = np.select([SHIFTS[1:] < 0.4, SHIFTS[1:] > 32], [0.2, 0.3], 1.0)
 LANDING /= LANDING.sum()
-# Wings mostly start and end at lifts under two scales.
-TIPS = 1 / (1 + LIFTS[1:] / 2)
+# Wings mostly start and end at shifts under two scales.
+TIPS = 1 / (1 + SHIFTS[1:] / 2)
 # How many jumps, steps between edges, and steps in wings a region is expected to hold.
 JUMPS, LEVEL_STEPS, WING_STEPS = 1.5, 3.0, 30.0
 # The share of lines that have wings, and the chance of turning at each rising step.
@@ -37,49 +37,49 @@ AT_BAND_END = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Lifts:
-    """The chain's marginals, as (marked batch, lift).
+class Shifts:
+    """The chain's marginals, as (marked batch, shift).
 
     Attributes:
         index: Which batches they are.
-        prior: The probability of each lift, given all other batches.
+        prior: The probability of each shift, given all other batches.
         posterior: The same, given the batch's own maximum too.
-        yardstick: What the lifts are measured by.
+        reference: What the shifts are measured by.
         redundancy: How many neighbouring batches counted as one.
     """
 
     index: np.ndarray
     prior: Floats
     posterior: Floats
-    yardstick: Reference
+    reference: Reference
     redundancy: float
 
     @property
     def mean(self) -> Floats:
-        """Each one's expected lift in scales, if it is disturbed."""
-        lifted = self.posterior[:, 1:]
-        return lifted @ LIFTS[1:] / lifted.sum(axis=1)
+        """Each one's expected shift in scales, if it is disturbed."""
+        shifted = self.posterior[:, 1:]
+        return shifted @ SHIFTS[1:] / shifted.sum(axis=1)
 
 
-def infer_lifts(maxima: Floats, suspicion: Floats) -> Lifts:
-    quiet = maxima[suspicion == 0]
-    yardstick, marked = reference(quiet), suspicion > 0
+def infer_shifts(maxima: Floats, disturbed_prior: Floats) -> Shifts:
+    quiet = maxima[disturbed_prior == 0]
+    reference, marked = fit_reference(quiet), disturbed_prior > 0
     # A peak is left unmarked between its wings, but belongs to them.
     marked[1:-1] |= marked[:-2] & marked[2:]
     index = np.flatnonzero(marked)
     if not index.size:
-        none = np.empty((0, LIFTS.size))
-        return Lifts(index, none, none, yardstick, 1.0)
+        none = np.empty((0, SHIFTS.size))
+        return Shifts(index, none, none, reference, 1.0)
     alike = redundancy(quiet)
-    u = yardstick.variate(maxima[index])
-    own = lifted_terms(u, LIFTS, yardstick.floor, np.inf)
+    u = reference.variate(maxima[index])
+    own = shifted_terms(u, SHIFTS, reference.floor, np.inf)
     # Alike neighbours share their say about a batch. Its own maximum counts in full.
     evidence = _likelihoods(terms := own / alike)
-    listed = suspicion == IN_KNOWN_LINE
+    listed = disturbed_prior == IN_KNOWN_LINE
     prior, done = np.empty_like(evidence), 0
     # The screen looked everywhere, so a line starts no more often in a region than in
     # the whole band. Otherwise each of its false alarms would be believed.
-    found = runs(np.isin(suspicion, (IN_STRETCH, IN_WING)))
+    found = runs(np.isin(disturbed_prior, (IN_STRETCH, IN_WING)))
     onset = max(len(found), 1) / maxima.size
     present = _present_share(terms, listed[index], index)
     for start, end in runs(marked):
@@ -89,7 +89,9 @@ def infer_lifts(maxima: Floats, suspicion: Floats) -> Lifts:
             evidence[part], listed[start:end], at_edge, onset, present
         )
         done = part.stop
-    return Lifts(index, prior, _normalised(prior * _likelihoods(own)), yardstick, alike)
+    return Shifts(
+        index, prior, _normalised(prior * _likelihoods(own)), reference, alike
+    )
 
 
 def _likelihoods(terms: Floats) -> Floats:
@@ -118,18 +120,18 @@ def _present_share(terms: Floats, listed: np.ndarray, index: np.ndarray) -> floa
 
 def _start() -> Floats:
     """The state in which a line begins."""
-    state = np.zeros(LIFT_OF.size)
+    state = np.zeros(SHIFT_OF.size)
     state[LEVEL], state[RISING] = (1 - WINGED) * LANDING, WINGED * TIPS / TIPS.sum()
     return state
 
 
 def _steps(width: int) -> Floats:
     """The transitions within a line, from one batch to the next."""
-    moves = np.zeros((LIFT_OF.size, LIFT_OF.size))
+    moves = np.zeros((SHIFT_OF.size, SHIFT_OF.size))
     level, wing = min(LEVEL_STEPS / width, 0.3), min(WING_STEPS / width, 0.8)
     moves[LEVEL[:-1], LEVEL[1:]] = moves[LEVEL[1:], LEVEL[:-1]] = level / 2
     moves[RISING[:-1], RISING[1:]] = wing * (1 - TURNING)
-    moves[RISING, FALLING] = wing * TURNING * (LIFTS[1:] >= 0.5)
+    moves[RISING, FALLING] = wing * TURNING * (SHIFTS[1:] >= 0.5)
     ending = TIPS / np.cumsum(TIPS)
     moves[FALLING, 0] = wing * ending
     moves[FALLING[1:], FALLING[:-1]] = wing * (1 - ending[1:])
@@ -168,14 +170,14 @@ def _region(
     kinds = 2 * np.append(False, listed) + np.append(listed, False)
     # The background lies beyond a region, unless the band ends there.
     kinds[[0, -1]] = np.where(at_edge, 4, kinds[[0, -1]])
-    evidence = evidence[:, LIFT_OF]
+    evidence = evidence[:, SHIFT_OF]
     weights = _filter(evidence, [moves[kind] for kind in kinds])
     weights *= _filter(evidence[::-1], [moves[kind].T for kind in kinds[::-1]])[::-1]
-    return _normalised(weights @ np.eye(LIFTS.size)[LIFT_OF])
+    return _normalised(weights @ np.eye(SHIFTS.size)[SHIFT_OF])
 
 
 def _filter(evidence: Floats, moves: list[Floats]) -> Floats:
-    expected, state = np.empty(evidence.shape), np.eye(LIFT_OF.size)[0]
+    expected, state = np.empty(evidence.shape), np.eye(SHIFT_OF.size)[0]
     for row, seen, move in zip(expected, evidence, moves, strict=False):
         state.dot(move, out=row)
         state = row * seen

@@ -1,4 +1,4 @@
-"""A bank's bulk, as the share of its templates above a ladder of levels."""
+"""A bank's empirical survival function: the share of templates above each level."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ SORTED_IN_BLOCK = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class Survival:
     """Ascending levels, the share of templates above each, and its covariance."""
 
     levels: Floats
@@ -25,13 +25,13 @@ class Ladder:
     is_toplist: bool
 
     @property
-    def worth(self) -> float:
+    def effective_size(self) -> float:
         """The independent templates that would fix the shares as well."""
         independent = self.shares * (1 - self.shares)
         return float(np.min(independent / np.diag(self.covariance)))
 
 
-def whole_ladder(values: Floats, n_blocks: int) -> Ladder | None:
+def whole_survival(values: Floats, n_blocks: int) -> Survival | None:
     """From every template, or a fair sample, with neighbours next to each other."""
     length = values.size // n_blocks
     if length < 20:
@@ -69,12 +69,12 @@ def whole_ladder(values: Floats, n_blocks: int) -> Ladder | None:
         else:
             above = (blocks > level).view(np.uint8)
             counts.append(above.sum(axis=1, dtype=np.min_scalar_type(length)))
-    return _ladder(np.array(levels), np.transpose(counts), length, False)
+    return _survival(np.array(levels), np.transpose(counts), length, False)
 
 
-def toplist_ladder(
+def toplist_survival(
     values: Floats, block: np.ndarray, n_blocks: int, length: float
-) -> Ladder | None:
+) -> Survival | None:
     """From the loudest templates, and the block of `length` templates that has each."""
     descending, fewest = np.sort(values)[::-1], 30
     if values.size < 3 * fewest:
@@ -92,12 +92,12 @@ def toplist_ladder(
     at = np.unique(np.searchsorted(distinct[:-2], descending[ranks]))
     levels = (distinct[at] + distinct[at + 1]) / 2
     counts = [np.bincount(block[values > x], minlength=n_blocks) for x in levels]
-    return _ladder(levels, np.transpose(counts), length, True)
+    return _survival(levels, np.transpose(counts), length, True)
 
 
-def _ladder(
+def _survival(
     levels: Floats, counts: np.ndarray, length: float, is_toplist: bool
-) -> Ladder | None:
+) -> Survival | None:
     """Correlation shows as more scatter between blocks than independence allows."""
     (n_blocks, size), shares = counts.shape, counts.mean(axis=0) / length
     if size < 2 or not (np.diff(shares, prepend=1, append=0) < 0).all():
@@ -112,4 +112,4 @@ def _ladder(
     else:
         excess = np.maximum(excess * n_blocks / (n_blocks - size), 1)
     covariance = root @ modes * excess @ (root @ modes).T
-    return Ladder(levels.astype(float), shares, covariance, is_toplist)
+    return Survival(levels.astype(float), shares, covariance, is_toplist)

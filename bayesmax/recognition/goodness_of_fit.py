@@ -1,7 +1,7 @@
 """Setting a law against the bank's bulk: how wrong it is, and how well that is known.
 
-The true rarity is the law's plus a few smooth departures, whose sizes a linear
-regression on the ladder measures. The scale is free. The others, such as a noise level
+The true variate is the law's plus a few smooth departures, whose sizes a linear
+regression on the bulk measures. The scale is free. The others, such as a noise level
 that varies between templates, are probably small and possibly not, so the regression
 is averaged over priors of several widths. No test must then be decided for the band
 to widen: a departure that the bulk hints at is already in it.
@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmax.laws.ruler import RARITIES, rarity_of, standard_knots
-from bayesmax.recognition.ladder import Ladder
+from bayesmax.laws.quantile_table import VARIATES, standard_knots, variate_of
 from bayesmax.recognition.parents import Parent
+from bayesmax.recognition.survival import Survival
 from bayesmax.validation import Floats
 
 # How far a departure may move the threshold, in scales, and the chance of each.
@@ -33,19 +33,19 @@ TOLERANCE = 3e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class GoodnessOfFit:
     """A law after the regression.
 
     Attributes:
-        rarity: The corrected rarity at each of the parent's knots.
+        variate: The corrected variate at each of the parent's knots.
         departure: How far the correction, scale apart, moves the threshold, in scales.
-        error: The standard error of the threshold's rarity.
-        slope_error: That of the rarity's slope among the maxima.
+        error: The standard error of the threshold's variate.
+        slope_error: That of the variate's slope among the maxima.
         p_value: Of the misfit that remains.
     """
 
     parent: Parent
-    rarity: Floats
+    variate: Floats
     departure: float
     error: float
     slope_error: float
@@ -58,11 +58,11 @@ class Trial:
 
     @property
     def is_usable(self) -> bool:
-        return bool((np.diff(self.rarity) > 0).all())
+        return bool((np.diff(self.variate) > 0).all())
 
 
 def _departures(parent: Parent, reach: float) -> tuple[Floats, Floats, Floats]:
-    """Each one's effect on the rarity, its prior widths, and their chances."""
+    """Each one's effect on the variate, its prior widths, and their chances."""
     y = standard_knots(parent.dof)
     ones, chances = np.ones_like(WIDTHS), CHANCES
     if parent.dof is None:
@@ -78,36 +78,38 @@ def _departures(parent: Parent, reach: float) -> tuple[Floats, Floats, Floats]:
         if parent.is_fitted:
             widths = np.vstack([widths, widths + [0, 1, 0, 0]])
             chances = np.append((1 - FRACTIONAL) * CHANCES, FRACTIONAL * CHANCES)
-    effects = np.array(shifts) / np.gradient(y, RARITIES)
+    effects = np.array(shifts) / np.gradient(y, VARIATES)
     # Straight beyond the thresholds that anyone asks for, so that it stays monotonic.
-    last = np.searchsorted(RARITIES, reach + 10)
-    onward = (effects[:, last] - effects[:, last - 1]) / np.diff(RARITIES)[last - 1]
+    last = np.searchsorted(VARIATES, reach + 10)
+    onward = (effects[:, last] - effects[:, last - 1]) / np.diff(VARIATES)[last - 1]
     effects[:, last:] = effects[:, [last]] + np.outer(
-        onward, RARITIES[last:] - RARITIES[last]
+        onward, VARIATES[last:] - VARIATES[last]
     )
     return -effects / np.abs(_at(effects, np.array([reach]))), widths, chances
 
 
-def _at(effects: Floats, rarity: Floats) -> Floats:
-    return np.array([np.interp(rarity, RARITIES, each) for each in effects])
+def _at(effects: Floats, variate: Floats) -> Floats:
+    return np.array([np.interp(variate, VARIATES, each) for each in effects])
 
 
-def _own_rarity(parent: Parent, x: Floats) -> Floats:
+def _own_variate(parent: Parent, x: Floats) -> Floats:
     from scipy.special import chdtrc, ndtr
 
     y = parent.standardised(x)
     above = ndtr(-y) if parent.dof is None else chdtrc(parent.dof, y)
-    return rarity_of(np.clip(above, 1e-300, 1 - 1e-15))
+    return variate_of(np.clip(above, 1e-300, 1 - 1e-15))
 
 
-def try_law(parent: Parent, ladder: Ladder, start: float, reach: float) -> Trial:
-    """`start` is the rarity of the maxima, and `reach` that of the threshold."""
+def try_law(
+    parent: Parent, survival: Survival, start: float, reach: float
+) -> GoodnessOfFit:
+    """`start` is the variate of the maxima, and `reach` that of the threshold."""
     from scipy.special import chdtrc
 
     effects, widths, chances = _departures(parent, reach)
-    expected, seen = _own_rarity(parent, ladder.levels), rarity_of(ladder.shares)
-    stretch = np.exp(seen) / (1 - ladder.shares)
-    noise = ladder.covariance * np.outer(stretch, stretch)
+    expected, seen = _own_variate(parent, survival.levels), variate_of(survival.shares)
+    stretch = np.exp(seen) / (1 - survival.shares)
+    noise = survival.covariance * np.outer(stretch, stretch)
     root = np.linalg.cholesky(noise + TOLERANCE**2 * np.eye(seen.size))
     design = np.linalg.solve(root, _at(effects, expected).T)
     data = np.linalg.solve(root, seen - expected)
@@ -129,9 +131,9 @@ def try_law(parent: Parent, ladder: Ladder, start: float, reach: float) -> Trial
     near, above, far = _at(effects, np.array([start, start + 2, reach])).T
     slope, departure = (above - near) / 2, float(mean[2:].sum())
     n_free = max(seen.size - np.count_nonzero(widths[0] == FREE), 1)
-    return Trial(
+    return GoodnessOfFit(
         parent,
-        RARITIES + mean @ effects,
+        VARIATES + mean @ effects,
         departure,
         float(np.hypot(np.sqrt(far @ covariance @ far), UNEXPLAINED * departure)),
         float(np.sqrt(slope @ covariance @ slope)),

@@ -1,6 +1,6 @@
 """Reproduce the synthetic results of Tenorio, Modafferi, Keitel and Sintes (2022).
 
-    python docs/studies/paper.py
+    python studies/paper.py
 
 Prints the tables of docs/paper.md and writes its figures to docs/figures/.
 """
@@ -14,7 +14,7 @@ from scipy import stats
 
 from bayesmax import FitWarning, classic
 
-FIGURES = Path(__file__).parents[1] / "figures"
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 # Okabe and Ito's palette. Line styles differ too, for print.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 STYLES = [(ORANGE, ":"), (GREEN, "-."), (BLUE, "--"), (VERMILION, "-")]

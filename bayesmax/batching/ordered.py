@@ -18,7 +18,7 @@ QUICKLY_MIXED, MIXED_AT_ONCE = range(32, 2**12 + 1), 2**15
 
 
 @dataclass(frozen=True, eq=False)
-class Lineup:
+class OrderedBank:
     """Templates by position, from 0 to `n_templates`."""
 
     n_templates: int
@@ -119,35 +119,39 @@ def _repeats(frequency: Floats, grid: Floats) -> bool:
     )
 
 
-def whole_lineup(
+def order_whole(
     values: Floats, frequency: Floats | None, rng: np.random.Generator
-) -> Lineup:
+) -> OrderedBank:
     """Order a whole bank. The order in which its rows came makes no difference."""
     if frequency is None:
-        return Lineup(values.size, values, None)
+        return OrderedBank(values.size, values, None)
     seed, falls = int(rng.integers(2**63)), frequency[1:] < frequency[:-1]
     if falls.any():
         grid = frequency[: falls.argmax() + 1]
         if _repeats(frequency, grid):
             unit = values.size // grid.size
             values, frequency = values.reshape(unit, -1).T.ravel(), grid.repeat(unit)
-            return Lineup(values.size, values, frequency, unit=unit, mixing_seed=seed)
+            return OrderedBank(
+                values.size, values, frequency, unit=unit, mixing_seed=seed
+            )
         order = np.argsort(frequency, kind="stable")
         values, frequency = values[order], frequency[order]
     starts = np.flatnonzero(np.append(True, frequency[1:] != frequency[:-1]))
     if starts.size == values.size:
-        return Lineup(values.size, values, frequency)
+        return OrderedBank(values.size, values, frequency)
     # Rows of one frequency may be sorted by statistic, and a batch may split them. So
     # they are put in order of value, and then in a random one.
     counts = np.diff(starts, append=values.size)
     if counts.min() == counts.max():
         unit = int(counts[0])
-        return Lineup(values.size, values, frequency, unit=unit, mixing_seed=seed)
+        return OrderedBank(values.size, values, frequency, unit=unit, mixing_seed=seed)
     group = np.repeat(np.arange(starts.size), counts)
     by_value = np.argsort(values)
     keys = np.sort(group[by_value] * values.size + np.arange(values.size))
     mixing = np.argsort(group + rng.random(values.size))
-    return Lineup(values.size, values[by_value[keys % values.size]][mixing], frequency)
+    return OrderedBank(
+        values.size, values[by_value[keys % values.size]][mixing], frequency
+    )
 
 
 def _unsearched(gaps: Floats) -> np.ndarray:
@@ -162,9 +166,9 @@ def _unsearched(gaps: Floats) -> np.ndarray:
     return order[:0]
 
 
-def toplist_lineup(
+def order_toplist(
     values: Floats, frequency: Floats, n_templates: int, rng: np.random.Generator
-) -> Lineup:
+) -> OrderedBank:
     """Place a toplist's entries, taking the bank to be even but for its gaps."""
     order = np.lexsort((values, frequency))
     values, frequency = values[order], frequency[order].astype(float)
@@ -179,4 +183,6 @@ def toplist_lineup(
     positions = n_templates * offsets / (along[-1] + step)
     order = np.argsort(positions)
     ends = tuple((float(distinct[at]), float(distinct[at + 1])) for at in skipped)
-    return Lineup(n_templates, values[order], frequency, positions[order], gaps=ends)
+    return OrderedBank(
+        n_templates, values[order], frequency, positions[order], gaps=ends
+    )

@@ -1,7 +1,7 @@
 """The figures of the tutorial and the README.
 
 python examples/pyfstat_search.py
-python docs/studies/pictures.py search/grid_NA_GridSearch.txt
+python studies/pictures.py search/grid_NA_GridSearch.txt
 """
 
 import sys

@@ -1,6 +1,6 @@
 """What pooling gains, and how often noise crosses the campaign-wide threshold.
 
-    python docs/studies/campaigns.py [part ...] [--real-noise SERIES.npz]
+    python studies/campaigns.py [part ...] [--real-noise SERIES.npz]
 
 Prints the tables of docs/campaigns.md and writes its figure to docs/figures/.
 """

@@ -1,6 +1,6 @@
 """Whether the credible intervals are true.
 
-    python docs/studies/calibration.py [part ...] [--real-noise SERIES.npz]
+    python studies/calibration.py [part ...] [--real-noise SERIES.npz]
 
 Prints the tables of docs/calibration.md and writes its figure to docs/figures/.
 """

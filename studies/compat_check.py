@@ -1,6 +1,6 @@
 """Compare bayesmax.compat with an installed distromax, called as a black box.
 
-    python docs/studies/compat_check.py
+    python studies/compat_check.py
 
 Prints the tables of docs/distromax.md, and exits 1 if the two disagree where they
 should not.

@@ -1,6 +1,6 @@
 """The law of one template, as a table that NumPy and JAX can both look up.
 
-It maps the statistic to its *rarity* L = -ln(-ln F), which is -ln(1 - F) in the tail.
+It maps the statistic to its *variate* L = -ln(-ln F), which is -ln(1 - F) in the tail.
 The loudest of n independent templates has the Gumbel variate L - ln n, exactly.
 """
 
@@ -13,25 +13,25 @@ from bayesmax.laws.tail import Array
 from bayesmax.validation import Floats
 
 # Steps of 0.1 keep the interpolation within 1e-3. Beyond exp(-700) a double underflows.
-RARITIES = np.append(np.linspace(-2.5, 37.4, 400), np.geomspace(37.5, 700, 110))
-# How far a ruler's straight ends reach, in rarity.
+VARIATES = np.append(np.linspace(-2.5, 37.4, 400), np.geomspace(37.5, 700, 110))
+# How far a quantile_table's straight ends reach, in variate.
 ENDLESS = 1e15
 
 
-class Ruler(NamedTuple):
+class QuantileTable(NamedTuple):
     """Ascending knots of the statistic, with L and ln(dL/dx) at each."""
 
     knots: Array
-    rarity: Array
+    variate: Array
     log_slope: Array
 
 
-def ruler(knots: Floats, rarity: Floats = RARITIES) -> Ruler:
-    slope = np.gradient(knots, rarity)
+def quantile_table(knots: Floats, variate: Floats = VARIATES) -> QuantileTable:
+    slope = np.gradient(knots, variate)
     ends = knots[[0, -1]] + ENDLESS * slope[[0, -1]] * [-1, 1]
-    return Ruler(
+    return QuantileTable(
         np.hstack([ends[0], knots, ends[1]]),
-        np.hstack([rarity[0] - ENDLESS, rarity, rarity[-1] + ENDLESS]),
+        np.hstack([variate[0] - ENDLESS, variate, variate[-1] + ENDLESS]),
         -np.log(np.pad(slope, 1, mode="edge")),
     )
 
@@ -44,20 +44,20 @@ def look_up(xp: Any, x: Array, knots: Array, *columns: Array) -> list[Array]:
     return [each[near] + share * (each[after] - each[after - 1]) for each in columns]
 
 
-def rarity_of(share_above: Floats) -> Floats:
+def variate_of(share_above: Floats) -> Floats:
     return -np.log(-np.log1p(-share_above))
 
 
-def quantiles(dof: float | None, rarity: Floats) -> Floats:
+def quantiles(dof: float | None, variate: Floats) -> Floats:
     """Of the chi-squared law, or of the standard normal if `dof` is None."""
     from scipy.special import chdtri, ndtri
 
-    above = -np.expm1(-np.exp(-rarity))
+    above = -np.expm1(-np.exp(-variate))
     return -ndtri(above) if dof is None else chdtri(dof, above)
 
 
 @lru_cache(maxsize=64)
 def standard_knots(dof: float | None) -> Floats:
-    knots = quantiles(dof, RARITIES)
+    knots = quantiles(dof, VARIATES)
     knots.flags.writeable = False
     return knots

@@ -1,6 +1,6 @@
 """Speed and memory, beside distromax in the same run.
 
-    python docs/studies/benchmark.py [memory] [campaign] [growth] [command] [streaming]
+    python studies/benchmark.py [memory] [campaign] [growth] [command] [streaming]
 
 Prints the tables of docs/performance.md. Run it on an idle Linux machine. The
 streaming part writes a file of 7 GB to the temporary folder.

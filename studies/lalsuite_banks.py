@@ -1,6 +1,6 @@
 """LALSuite banks beyond those of scenarios.py.
 
-`python docs/studies/lalsuite_banks.py [name ...]` rewrites their files in truth/.
+`python studies/lalsuite_banks.py [name ...]` rewrites their files in truth/.
 """
 
 import sys

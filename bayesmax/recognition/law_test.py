@@ -6,10 +6,10 @@ from math import hypot
 import numpy as np
 
 from bayesmax.laws.likelihood import Law
-from bayesmax.laws.ruler import RARITIES, ruler
-from bayesmax.recognition.ladder import Ladder
+from bayesmax.laws.quantile_table import VARIATES, quantile_table
+from bayesmax.recognition.goodness_of_fit import MOST_DEPARTURE, GoodnessOfFit, try_law
 from bayesmax.recognition.parents import Parent, far_parent, whole_parents
-from bayesmax.recognition.trial import MOST_DEPARTURE, Trial, try_law
+from bayesmax.recognition.survival import Survival
 from bayesmax.validation import Floats
 
 # The Gumbel variate of a 1% threshold.
@@ -29,25 +29,25 @@ TOPLIST_ERROR = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class LawTest:
     """What became of the search for a law.
 
     Attributes:
         reason: The finding, as a clause.
         holds: Whether the bank bears the law out.
-        ladder: The bank's bulk.
+        survival: The bank's bulk.
         parent: The best law that was tried.
         knots: That law as a table of the statistic.
-        rarity: Its rarity at each knot, as the bulk corrected it.
+        variate: Its variate at each knot, as the bulk corrected it.
         errors: The other fields of `Law`.
     """
 
     reason: str = "no law of single templates is known"
     holds: bool = False
-    ladder: Ladder | None = None
+    survival: Survival | None = None
     parent: Parent | None = None
     knots: Floats | None = None
-    rarity: Floats | None = None
+    variate: Floats | None = None
     errors: tuple[float, ...] = ()
 
     @property
@@ -56,9 +56,9 @@ class Verdict:
         return self.parent.family if self.parent and self.knots is not None else None
 
     def law(self) -> Law | None:
-        if self.knots is None or self.rarity is None:
+        if self.knots is None or self.variate is None:
             return None
-        return Law(ruler(self.knots, self.rarity), *self.errors)
+        return Law(quantile_table(self.knots, self.variate), *self.errors)
 
 
 @dataclass(frozen=True)
@@ -84,44 +84,44 @@ class Case:
     hides_clusters: bool
 
 
-def judge(case: Case, ladder: Ladder | None) -> Verdict:
+def choose_law(case: Case, survival: Survival | None) -> LawTest:
     distance = np.log(case.n_batches) + THRESHOLD_VARIATE
     drift, hidden = HIDDEN_CLUSTERS if case.hides_clusters else (0.0, 0.0)
     if parent := far_parent(case.name, case.dof, case.centre, case.log_size):
         knots = parent.knots()
-        reach = np.interp(case.centre, knots, RARITIES) + distance
+        reach = np.interp(case.centre, knots, VARIATES) + distance
         errors = FAR_SLOPE_ERROR, drift, hypot(FAR_DRIFT_ERROR, hidden), reach
         reason = f"the statistic's name gives it {parent}"
-        return Verdict(reason, True, ladder, parent, knots, RARITIES, errors)
-    if ladder is None:
-        return Verdict("there are too few distinct values to test a law on")
+        return LawTest(reason, True, survival, parent, knots, VARIATES, errors)
+    if survival is None:
+        return LawTest("there are too few distinct values to test a law on")
     reach, first = case.log_size + distance, None
-    for parent in whole_parents(case.name, case.dof, ladder):
-        trial = try_law(parent, ladder, case.log_size, reach)
+    for parent in whole_parents(case.name, case.dof, survival):
+        trial = try_law(parent, survival, case.log_size, reach)
         if trial.holds:
             break
         first = first or trial
     else:
         if first is None:
             unknown = "a toplist has no bulk to show its law, and dof= was not given"
-            return Verdict(
-                unknown if ladder.is_toplist else "the bulk follows no known law",
+            return LawTest(
+                unknown if survival.is_toplist else "the bulk follows no known law",
                 False,
-                ladder,
+                survival,
             )
         trial = first
     straying, far = CLUSTER_ERRORS * (1 - 1 / case.cluster_size)
     slope_error = hypot(trial.slope_error, LEAST_SLOPE_ERROR, straying)
-    error = hypot(trial.error, hidden, far, TOPLIST_ERROR * ladder.is_toplist)
+    error = hypot(trial.error, hidden, far, TOPLIST_ERROR * survival.is_toplist)
     errors = slope_error, drift, error, reach
-    rarity = trial.rarity if trial.is_usable else RARITIES
+    variate = trial.variate if trial.is_usable else VARIATES
     parent = trial.parent
-    return Verdict(
-        _reason(trial), trial.holds, ladder, parent, parent.knots(), rarity, errors
+    return LawTest(
+        _reason(trial), trial.holds, survival, parent, parent.knots(), variate, errors
     )
 
 
-def _reason(trial: Trial) -> str:
+def _reason(trial: GoodnessOfFit) -> str:
     if trial.holds:
         return f"the bank bears out {trial.parent}"
     if trial.parent.is_fitted or trial.parent.dof is None:

@@ -1,0 +1,174 @@
+"""Format 3: what is saved of a fit, and under which names.
+
+Each part lists `name in the file: attribute in the code`. The left side is the format,
+and changes only with a new version. The right side follows the code.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesmax.background.ties import Lattice
+from bayesmax.background.uneven import Level
+from bayesmax.batching.batches import Batches
+from bayesmax.batching.reduced import About, Reduced
+from bayesmax.batching.top import Top
+from bayesmax.posterior.record import Record
+from bayesmax.recognition.law_test import LawTest
+from bayesmax.recognition.parents import Parent
+from bayesmax.recognition.survival import Survival
+from bayesmax.settings import Settings
+from bayesmax.storage.values import Arrays, decode, encode
+
+
+class Part(NamedTuple):
+    """A class, and its saved fields. A field that is a part itself names that too."""
+
+    kind: type
+    fields: dict[str, "str | tuple[str, Part]"]
+
+
+def _public(*names: str) -> dict[str, Any]:
+    """Fields whose names in the code are fixed too, since users read them."""
+    return {name: name for name in names}
+
+
+SETTINGS = Part(
+    Settings,
+    _public("likelihood", "disturbances", "dof", "priors", "method", "seed")
+    | _public("known_lines", "line_labels", "doppler", "batch_size", "batching"),
+)
+LAW = Part(
+    Parent,
+    {
+        "dof": "dof",
+        "scale": "scale",
+        "origin": "origin",
+        "power": "power",
+        "dof_is_fitted": "is_fitted",
+        "describes_bulk": "is_whole",
+    },
+)
+SEARCH = Part(
+    About,
+    {
+        "statistic": "name",
+        "source": "source",
+        "band": "span",
+        "toplist_floor": "floor",
+        "classic_gumbel": "classic",
+        "nominal_law": ("nominal", LAW),
+    },
+)
+SURVIVAL = Part(
+    Survival,
+    {
+        "levels": "levels",
+        "shares": "shares",
+        "covariance": "covariance",
+        "is_toplist": "is_toplist",
+    },
+)
+LAW_TEST = Part(
+    LawTest,
+    {
+        "reason": "reason",
+        "holds": "holds",
+        "survival": ("survival", SURVIVAL),
+        "law": ("parent", LAW),
+        "quantiles": "knots",
+        "reduced_variates": "variate",
+        "errors": "errors",
+    },
+)
+LEVEL = Part(Level, {"factor": "gain", "offset": "offset"})
+LATTICE = Part(Lattice, {"origin": "origin", "step": "step"})
+BATCHES = Part(
+    Batches,
+    {
+        "maxima": "maxima",
+        "start": "start",
+        "stop": "stop",
+        "disturbed_prior": "disturbed_prior",
+        "batch_size": "batch_size",
+        "n_batches": "n_batches",
+        "batching": "batching",
+        "cluster_size": "cluster_size",
+        "tempering": "tempering",
+        "censored_below": "lower",
+        "censored_above": "upper",
+        "law_test": ("law_test", LAW_TEST),
+        "noise_level": ("level", LEVEL),
+        "lattice": ("lattice", LATTICE),
+    },
+)
+LOUDEST_ROWS = Part(
+    Top,
+    {
+        "rows": "rows",
+        "floor": "floor",
+        "resolution": "resolution",
+        "detailed_ranks": "detailed",
+        "details": "details",
+        "weights": "weights",
+        "cluster_ranks": "heads",
+    },
+)
+DATA = Part(
+    Reduced,
+    {
+        "search": ("about", SEARCH),
+        "batches": ("batches", BATCHES),
+        "loudest_rows": ("top", LOUDEST_ROWS),
+        "warnings": "warnings",
+    },
+)
+FIT = Part(
+    Record,
+    {
+        "settings": ("settings", SETTINGS),
+        "data": ("reduced", DATA),
+        "posterior": "posterior",
+        "sample_stats": "statistics",
+        "disturbed_probability": "probability",
+        "disturbances": "disturbances",
+        "likelihood": "family",
+        "reason": "reason",
+        "warnings": "warnings",
+    },
+)
+
+
+def flatten(record: Record) -> tuple[Any, Arrays]:
+    """A fit as data for `json.dumps`, and the numeric arrays that those name."""
+    arrays: Arrays = {}
+    return _flattened(FIT, record, "fit", arrays), arrays
+
+
+def rebuild(data: Any, arrays: Mapping[str, np.ndarray]) -> Record:
+    """The inverse of `flatten`."""
+    return _rebuilt(FIT, decode(data, arrays))
+
+
+def _flattened(part: Part, value: Any, path: str, arrays: Arrays) -> Any:
+    if value is None:
+        return None
+    return {
+        name: encode(getattr(value, field), f"{path}.{name}", arrays)
+        if isinstance(field, str)
+        else _flattened(field[1], getattr(value, field[0]), f"{path}.{name}", arrays)
+        for name, field in part.fields.items()
+    }
+
+
+def _rebuilt(part: Part, saved: dict[str, Any] | None) -> Any:
+    if saved is None:
+        return None
+    values = {}
+    for name, field in part.fields.items():
+        if isinstance(field, str):
+            values[field] = saved[name]
+        else:
+            values[field[0]] = _rebuilt(field[1], saved[name])
+    return part.kind(**values)
