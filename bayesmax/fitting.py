@@ -30,6 +30,8 @@ def fit(
     dof: float | None = None,
     known_lines: Any = None,
     doppler: float | None = None,
+    span: tuple[float, float] | None = None,
+    ref_time: float | None = None,
     batch_size: int | None = None,
     batching: str = "auto",
     priors: Priors | None = None,
@@ -57,6 +59,9 @@ def fit(
             frequencies, a line list's file, or a list of those.
         doppler: Widens the known lines by this share of their frequency. The default
             is 1e-4 for published lists, and none for plain intervals.
+        span: The start and the end of the data, in GPS seconds, over a header's. With
+            `ref_time` it gives each template's frequency at the detector.
+        ref_time: The GPS time at which the templates' frequencies hold.
         batch_size: The templates in a batch. By default it is chosen from the data.
         batching: `"contiguous"`, `"shuffle"` or `"auto"`. That shuffles for the Gumbel
             likelihood, and for uncorrelated rows without a frequency.
@@ -77,6 +82,8 @@ def fit(
         dof=dof,
         known_lines=known_lines,
         doppler=doppler,
+        span=span,
+        ref_time=ref_time,
         batch_size=batch_size,
         batching=batching,
         priors=priors,

@@ -10,7 +10,7 @@ from bayesmax.errors import InputError
 from bayesmax.laws import AUTO, CHOICES, planned
 from bayesmax.laws.describe import describe
 from bayesmax.priors import Priors, check_used, given
-from bayesmax.validation import choice, number, whole_number
+from bayesmax.validation import choice, number, vector, whole_number
 
 METHODS = ("nuts", "laplace", "auto")
 BATCHINGS = ("auto", "contiguous", "shuffle")
@@ -31,6 +31,8 @@ class Settings:
     dof: float | None = None
     doppler: float | None = None
     line_labels: tuple[str, ...] = ()  # one for each of the known lines
+    span: tuple[float, float] | None = None
+    ref_time: float | None = None
 
 
 def checked_settings(
@@ -40,6 +42,8 @@ def checked_settings(
     dof: float | None = None,
     known_lines: Any = None,
     doppler: float | None = None,
+    span: Any = None,
+    ref_time: float | None = None,
     batch_size: int | None = None,
     batching: str = "auto",
     priors: Priors | None = None,
@@ -74,6 +78,8 @@ def checked_settings(
         raise InputError(
             f"likelihood={likelihood!r} has no use for dof= (--dof). Leave one out."
         )
+    if ref_time is not None:
+        ref_time = number(ref_time, "ref_time= (--ref-time), in GPS seconds,", 0)
     check_used(priors, likelihood, disturbances)
     return Settings(
         likelihood=likelihood,
@@ -82,12 +88,24 @@ def checked_settings(
         line_labels=tuple(line.label for line in lines),
         dof=dof,
         doppler=doppler,
+        span=None if span is None else _checked_span(span),
+        ref_time=ref_time,
         batch_size=batch_size,
         batching=choice(batching, "batching", BATCHINGS),
         method=choice(method, "method", METHODS),
         seed=whole_number(seed, "seed", least=0),
         priors={name: describe(prior) for name, prior in given(priors).items()},
     )
+
+
+def _checked_span(span: Any) -> tuple[float, float]:
+    times = vector(span, "span= (--span)").tolist()
+    if len(times) != 2 or not 0 <= times[0] < times[1]:
+        raise InputError(
+            "span= (--span) is the start and the end of the data, in GPS seconds and "
+            f"in that order, not {span!r}."
+        )
+    return float(times[0]), float(times[1])
 
 
 def likelihood_for(likelihood: str | None, batch_size: Any) -> str:

@@ -37,7 +37,8 @@ def _public(*names: str) -> dict[str, Any]:
 SETTINGS = Part(
     Settings,
     _public("likelihood", "disturbances", "dof", "priors", "method", "seed")
-    | _public("known_lines", "line_labels", "doppler", "batch_size", "batching"),
+    | _public("known_lines", "line_labels", "doppler", "batch_size", "batching")
+    | _public("span", "ref_time"),
 )
 LAW = Part(
     Parent,
