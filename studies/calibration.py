@@ -2,7 +2,8 @@
 
     python studies/calibration.py [part ...] [--real-noise SERIES.npz]
 
-Prints the tables of docs/calibration.md and writes its figure to docs/figures/.
+Prints the tables of docs/calibration.md and writes its figure to docs/figures/. It
+exits with 1 if a figure misses its limits, which `limits_of` states.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,25 +13,27 @@ from typing import Any
 
 import numpy as np
 import real_noise
-from hard_cases import NEAR_LAW, UNEVEN
 from matplotlib.figure import Figure
-from more_scenarios import (
+from scenarios import (
     BACKGROUNDS,
-    MORE_UNEVEN,
+    NEAR_LAW,
+    OTHERS,
     STANDARD,
     SWEEP,
-    held_out,
+    UNEVEN,
+    Scenario,
     resized,
-    stored,
 )
-from scenarios import Scenario
 from scoring import (
     COLUMNS,
     FIGURES,
+    Limits,
     Run,
     coverage,
     errors,
-    options,
+    expect,
+    hold,
+    main,
     point,
     record,
     repeat,
@@ -94,8 +97,20 @@ def runs_of(
     return repeat(f"{label}-{way}", partial(one_way, scenario, name, way), seeds)
 
 
-def with_law(runs: list[Run]) -> str:
-    return f"{np.mean([run['likelihood'] != 'curved' for run in runs]):.0%}"
+def limits_of(label: str, way: str, has_law: bool) -> Limits:
+    """What a row must reach. A bank that breaks a stated assumption has no limits."""
+    if "%" in label or label.startswith(("louder-", "student")) or way == "curved":
+        return {}
+    if label in NEAR_LAW | SWEEP:
+        return {} if way == "toplist" else {"covers": (0.8, 1), "width": (0, 4)}
+    if not has_law:
+        return {"covers": (0.85, 1), "RMS": (0, 1.1)}
+    sharp = {"RMS": (0, 0.45), "width": (0, 1.8), "warned": (0, 0.05)}
+    return {"covers": (0.85, 1), "FAP ratio": (0.6, 1.5)} | sharp
+
+
+def with_law(runs: list[Run]) -> float:
+    return float(np.mean([run["likelihood"] != "curved" for run in runs]))
 
 
 def tabulate(
@@ -109,7 +124,9 @@ def tabulate(
     def rows() -> Iterator[list[str]]:
         for label, scenario in scenarios.items():
             runs = runs_of(label, scenario, way, seeds, name(label))
-            cells = [label, *score(runs, scenario), with_law(runs)]
+            cells = [label, *score(runs, scenario), f"{with_law(runs):.0%}"]
+            limits = limits_of(label, way, with_law(runs) > 0.5)
+            hold(f"{label}, {way}", runs, scenario, limits)
             if peer:
                 cells.append(
                     score(runs_of(label, scenario, "distromax", seeds), scenario)[2]
@@ -122,7 +139,7 @@ def tabulate(
 
 def standard(chosen: Any) -> None:
     """Every statistic is unnamed, so that its law must come from its bulk."""
-    banks = STANDARD | held_out()
+    banks = STANDARD | OTHERS
     tabulate("Default settings", banks, chosen.seeds, peer=True)
     rows = (
         [
@@ -151,8 +168,7 @@ def real(chosen: Any) -> None:
     if chosen.real_noise is None:
         print("\nReal noise is skipped: pass --real-noise SERIES.npz.")
         return
-    found = real_noise.scenarios(chosen.real_noise)
-    banks = {label: stored(label, each) for label, each in found.items()}
+    banks = real_noise.scenarios(chosen.real_noise)
     name = {label: label.rpartition("-")[2] for label in banks}.__getitem__
     tabulate("Real noise", banks, chosen.seeds, name=name, peer=True)
     two_f = {label: banks[label] for label in ("coherent-2F", "dense-2F")}
@@ -192,12 +208,14 @@ def near(chosen: Any) -> None:
 
 def uneven(chosen: Any) -> None:
     def rows() -> Iterator[list[str]]:
-        for label, scenario in (UNEVEN | MORE_UNEVEN).items():
-            plain, mixed = (
-                score(runs_of(label, scenario, way, chosen.seeds), scenario)
-                for way in ("default", "mixture")
-            )
-            yield [label, *plain, *mixed[:2]]
+        for label, scenario in UNEVEN.items():
+            cells = []
+            for way in ("default", "mixture"):
+                runs = runs_of(label, scenario, way, chosen.seeds)
+                limits = {"covers": (0.8, 1), "bias": (-0.5, 0.5)}
+                hold(f"{label}, {way}", runs, scenario, limits)
+                cells += score(runs, scenario)
+            yield [label, *cells[: len(COLUMNS) + 2]]
 
     table(
         "Uneven backgrounds",
@@ -220,7 +238,7 @@ def others(chosen: Any) -> None:
     draw(runs)
 
 
-def shifts(chosen: Any) -> None:
+def samplers(chosen: Any) -> None:
     def rows() -> Iterator[list[str]]:
         for label, scenario in STANDARD.items():
             auto, nuts, loud = (
@@ -231,6 +249,8 @@ def shifts(chosen: Any) -> None:
                 np.abs([errors(x, scenario, f) - errors(auto, scenario, f) for f in fs])
                 for x, fs in ((nuts, ["median", "lower", "upper"]), (loud, ["value"]))
             )
+            expect(f"{label}: NUTS from auto", apart.mean(), most=0.15)
+            expect(f"{label}: pull of one value", moved.mean(), most=0.1)
             yield [
                 label,
                 *score(nuts, scenario),
@@ -309,11 +329,9 @@ def sizes(chosen: Any) -> None:
                 ("1e8", large, partial(drawn_maxima, name, 10**8, 5000)),
             ]
             for size, scenario, run in cases:
-                yield [
-                    name,
-                    size,
-                    *score(repeat(f"{name}-{size}", run, chosen.seeds), scenario),
-                ]
+                runs = repeat(f"{name}-{size}", run, chosen.seeds)
+                hold(f"{name}, {size}", runs, scenario, {"covers": (0.85, 1)})
+                yield [name, size, *score(runs, scenario)]
 
     table("Other sizes", ["background", "N", *COLUMNS], rows())
 
@@ -327,6 +345,9 @@ def crossings(chosen: Any) -> None:
             run = partial(plain, resized(BACKGROUNDS[name], size))
             runs = repeat(f"{name}-{size}-own", run, seeds)
             own = np.array([run["own_fap"] for run in runs])
+            expect(
+                f"{name}: share above its 1% threshold", np.mean(own < 0.01), most=0.02
+            )
             yield [
                 name,
                 f"{size:,}",
@@ -342,8 +363,5 @@ def crossings(chosen: Any) -> None:
 
 
 if __name__ == "__main__":
-    ALL = standard, real, toplists, near, uneven, others, shifts, sizes, crossings
-    PARTS = {part.__name__: part for part in ALL}
-    arguments = options(__doc__, PARTS, count=100)
-    for part in arguments.parts:
-        PARTS[part](arguments)
+    ALL = standard, real, toplists, near, uneven, others, samplers, sizes, crossings
+    main(__doc__, ALL, count=100)

@@ -2,7 +2,9 @@
 
     python studies/campaigns.py [part ...] [--real-noise SERIES.npz]
 
-Prints the tables of docs/campaigns.md and writes its figure to docs/figures/.
+Prints the tables of docs/campaigns.md and writes its figure to docs/figures/. It
+exits with 1 if pooled intervals cover under 85%, or if false alarms exceed what the
+binomial law allows once in a thousand.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,9 +14,20 @@ from typing import Any
 import numpy as np
 import real_noise
 from matplotlib.figure import Figure
-from more_scenarios import STANDARD
-from scenarios import Bank
-from scoring import COLUMNS, FIGURES, Run, options, record, repeat, score, table
+from scenarios import STANDARD, Bank
+from scipy import stats
+from scoring import (
+    COLUMNS,
+    FIGURES,
+    Run,
+    expect,
+    hold,
+    main,
+    record,
+    repeat,
+    score,
+    table,
+)
 
 import bayesmax as bm
 
@@ -74,6 +87,10 @@ def pooling(chosen: Any) -> None:
                     runs = [run for each in found for run in each[way][part]]
                     covers, _, rms, width, *_ = score(runs, STANDARD[name])
                     cells += [covers, rms, width]
+                if part != slice(-1, None):  # one band gives too few runs to judge
+                    hold(
+                        f"{label}, pooled", runs, STANDARD[name], {"covers": (0.85, 1)}
+                    )
                 yield cells
 
     names = [COLUMNS[0], *COLUMNS[2:4]]
@@ -113,7 +130,10 @@ def crossings(chosen: Any) -> None:
             seeds = range(factor * chosen.seeds.start, factor * chosen.seeds.stop)
             run = partial(crossed, draw, name, chosen.method)
             runs = repeat(f"crossings-{label}", run, seeds)
-            counts = (sum(run[str(fap)] for run in runs) for fap in CAMPAIGN_FAPS)
+            counts = [sum(run[str(fap)] for run in runs) for fap in CAMPAIGN_FAPS]
+            for fap, count in zip(CAMPAIGN_FAPS, counts, strict=True):
+                most = stats.binom.isf(1e-3, len(runs), fap)
+                expect(f"{label}: false alarms at {fap}", count, most=most)
             yield [label, len(runs), *counts]
 
     header = ["bands", "campaigns", *(f"FAP {fap:.0%}" for fap in CAMPAIGN_FAPS)]
@@ -129,7 +149,4 @@ def picture(chosen: Any) -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (pooling, crossings, picture)}
-    arguments = options(__doc__, PARTS, count=10)
-    for part in arguments.parts:
-        PARTS[part](arguments)
+    main(__doc__, (pooling, crossings, picture), count=10)

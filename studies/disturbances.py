@@ -3,6 +3,7 @@
     python studies/disturbances.py [part ...] [--real-noise SERIES.npz]
 
 Prints the tables of docs/disturbances.md and writes its figures to docs/figures/.
+It exits with 1 if a figure misses the limits that stand beside its table below.
 """
 
 from collections.abc import Iterator
@@ -14,26 +15,31 @@ from io import StringIO
 from itertools import chain
 from time import process_time
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import real_noise
 from matplotlib.figure import Figure
-from more_scenarios import LINES, MORE_LINES, STANDARD
-from scenarios import BINS, Bank, N, Scenario, disturbed, fstat_bank
+from scenarios import BINS, LINES, STANDARD, Bank, N, Scenario, disturbed, fstat_bank
 from scipy import ndimage, stats
-from scoring import COLUMNS, FIGURES, Run, options, point, record, repeat, score, table
+from scoring import (
+    COLUMNS,
+    FIGURES,
+    Run,
+    expect,
+    hold,
+    main,
+    point,
+    record,
+    repeat,
+    score,
+    table,
+)
 
 import bayesmax as bm
-from bayesmax.batching.observations import observe
 from bayesmax.pipeline import solve
 
-SCENARIOS = STANDARD | LINES | MORE_LINES
+SCENARIOS = STANDARD | LINES
 SCENARIOS["mild-shoulders"] = disturbed(slice(400, 450), 3 * np.bartlett(50))
-SCENARIOS["absent-lines"] = STANDARD["chi2-4"]
-# Ten listed lines, none of them there, that mark three quarters of the band.
-LISTS = {"absent-lines": [(x, x + 0.005) for x in 100.0025 + 0.01 * np.arange(10)]}
-FEEDBACK = ("mild-line", "faint-wings", "fainter-lines", "signal-x10", "absent-lines")
 KINDS = {
     "loud, with edges": ("paper-line", "comb", "line-at-edge", "one-narrow-line"),
     "mild, with edges": ("mild-line", "many-faint-lines", "fainter-lines"),
@@ -124,28 +130,17 @@ def refitted(fit: bm.Fit, **changes: Any) -> bm.Fit:
     return bm.Fit(solve.infer(fit.record.reduced, replace(fit.settings, **changes), {}))
 
 
-def cut(fit: bm.Fit) -> bm.Fit:
-    """The fit in which marked batches say nothing about the background."""
-    data = observe(fit.record.batches)
-    data = data._replace(marked=data.marked._replace(weights=0 * data.marked.weights))
-    with patch.object(solve, "observe", return_value=data):
-        return refitted(fit)
-
-
 def mixture(name: str, method: str, seed: int) -> Run:
-    scenario, lines = SCENARIOS[name], LISTS.get(name)
+    scenario = SCENARIOS[name]
     fit = bm.fit(
         *scenario.draw(seed),
         disturbances=True,
-        known_lines=lines,
         method=method,
         seed=seed,
     )
     run = record(fit, fap := scenario.nominal_fap)
-    if name in LINES | MORE_LINES:
+    if name in LINES:
         run["curved"] = record(refitted(fit, likelihood="curved"), fap)
-    if name in FEEDBACK:
-        run["cut"] = record(cut(fit), fap)
     if (power := power_of(scenario)) is not None:
         run |= measurements(fit, power)
     return run | {"rows": len(fit.disturbance_table())}
@@ -158,8 +153,9 @@ def _runs(name: str, method: str, seeds: range) -> list[Run]:
 
 def lines(chosen: Any) -> None:
     def rows() -> Iterator[list[Any]]:
-        for name, scenario in (LINES | MORE_LINES).items():
+        for name, scenario in LINES.items():
             runs = _runs(name, chosen.method, chosen.seeds)
+            hold(name, runs, scenario, {"covers": (0.85, 1), "RMS": (0, 0.45)})
             curved = score([run["curved"] for run in runs], scenario)
             yield [name, *score(runs, scenario), curved[0], curved[2]]
 
@@ -171,7 +167,7 @@ def notching(chosen: Any) -> None:
         return by_distromax(*scenario.draw(seed), scenario.nominal_fap, seed)
 
     def rows() -> Iterator[list[Any]]:
-        for name, scenario in (LINES | MORE_LINES).items():
+        for name, scenario in LINES.items():
             runs = repeat(f"notching-{name}", partial(notched, scenario), chosen.seeds)
             kept = [run for run in runs if run]
             cells = score(kept, scenario)[1:3] if kept else ["", ""]
@@ -188,6 +184,7 @@ def strengths(chosen: Any) -> None:
             found, false = (
                 np.mean([run[k] for run in runs]) for k in ("found", "false")
             )
+            expect(f"{name}: the excess covers", held.mean(), least=0.8)
             low, high = (
                 f"{x:.2g}" if x < 10 else f"{x:.0f}"
                 for x in np.quantile(truth, [0.02, 0.98])
@@ -226,24 +223,11 @@ def reliability(chosen: Any) -> None:
     figure.savefig(FIGURES / "reliability.png", dpi=100)
 
 
-def feedback(chosen: Any) -> None:
-    def rows() -> Iterator[list[Any]]:
-        for name in FEEDBACK:
-            runs = _runs(name, chosen.method, chosen.seeds)
-            both = (runs, [run["cut"] for run in runs])
-            yield [
-                name,
-                *(x for each in both for x in score(each, SCENARIOS[name])[:4]),
-            ]
-
-    header = ["scenario", *COLUMNS[:4], "cut: covers", *COLUMNS[1:4]]
-    table("Joint against cut", header, rows())
-
-
 def clean(chosen: Any) -> None:
     def rows() -> Iterator[list[Any]]:
         for name, scenario in STANDARD.items():
             runs = _runs(name, chosen.method, chosen.seeds[:40])
+            hold(name, runs, scenario, {"covers": (0.8, 1)})
             yield [name, *score(runs, scenario), sum(run["rows"] > 0 for run in runs)]
 
     table("Clean banks", ["background", *COLUMNS, "with a row"], rows())
@@ -306,6 +290,7 @@ def injections(chosen: Any) -> None:
         name: [np.nanmedian([run[name] for run in each]) for each in runs]
         for name in ("loudest", "median 2F", *WAYS)
     }
+    expect("The mixture's highest threshold", max(medians["mixture"]), most=truth + 2)
     rows = (
         [f"{h0:g}", *(f"{values[index]:.1f}" for values in medians.values())]
         for index, h0 in enumerate(AMPLITUDES)
@@ -358,28 +343,12 @@ def signals(chosen: Any) -> None:
 
 
 def picture(chosen: Any) -> None:
-    fit = bm.fit(*MORE_LINES["faint-wings"].draw(0), disturbances=True)
+    fit = bm.fit(*LINES["faint-wings"].draw(0), disturbances=True)
     figure = Figure(figsize=(8, 3.8), layout="constrained")
     bm.plots.disturbances(fit, figure.subplots())
     figure.savefig(FIGURES / "disturbances.png", dpi=100)
 
 
 if __name__ == "__main__":
-    PARTS = {
-        part.__name__: part
-        for part in (
-            lines,
-            strengths,
-            reliability,
-            feedback,
-            clean,
-            injections,
-            signals,
-            cost,
-            notching,
-            picture,
-        )
-    }
-    arguments = options(__doc__, PARTS, count=100)
-    for part in arguments.parts:
-        PARTS[part](arguments)
+    ALL = lines, strengths, reliability, clean, injections, signals, cost, notching
+    main(__doc__, (*ALL, picture), count=100)

@@ -1,17 +1,74 @@
-"""LALSuite banks beyond those of scenarios.py.
+"""Banks of a million templates from LALSuite. A draw takes 0.3 to 1 s.
 
 `python studies/lalsuite_banks.py [name ...]` rewrites their files in truth/.
 """
 
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
-from scenarios import TRUTH, Bank, N, _ephemeris, fstat_bank
 
+N = 10**6
+TRUTH = Path(__file__).parent / "truth"
+Bank = tuple[np.ndarray, np.ndarray]
 START, SPINDOWNS = 1126051217, 20
 TRUTH_SEEDS = range(10_000, 12_400)
+
+
+@cache
+def ephemeris():
+    import lalpulsar
+    from solar_system_ephemerides import bodyephemeris_path as path
+
+    return lalpulsar.InitBarycenter(
+        *(path(body, jplde="DE405", string=True) for body in ("earth", "sun"))
+    )
+
+
+def fstat_bank(
+    seed: int, mismatch: float, spindowns: int = 20, ref: float = 0.5, h0: float = 0.0
+) -> Bank:
+    """2F from LALSuite over (f0, f1): 7 days of H1 Gaussian noise, sqrt(S) = 1e-23.
+
+    `ref` places the reference time within the span; `h0` adds a signal mid-bank.
+    """
+    import lal
+    import lalpulsar as lp
+
+    start, span, bins = 1126051217, 7 * 86400, N // spindowns
+    df0 = np.sqrt(6 * mismatch) / (np.pi * span)
+    df1 = np.sqrt(360 * mismatch) / (np.pi * span**2)
+    f0 = 50 + df0 * np.arange(bins)
+    f1 = -1e-9 + df1 * np.arange(spindowns)
+    point = lp.PulsarDopplerParams()
+    point.refTime = lal.LIGOTimeGPS(start + int(ref * span))
+
+    options = lp.FstatOptionalArgs(lp.FstatOptionalArgsDefaults)
+    options.FstatMethod = lp.FMETHOD_RESAMP_BEST
+    options.randSeed = 1_000_000 + seed  # apart from the seeds behind truth/
+    noise = lp.MultiNoiseFloor()
+    noise.length, noise.sqrtSn[0] = 1, 1e-23
+    options.injectSqrtSX = noise
+    if h0:
+        sources = lp.CreatePulsarParamsVector(1)
+        sources.data[0].Amp.aPlus = sources.data[0].Amp.aCross = h0
+        point.fkdot = np.array([f0[bins // 2], f1[spindowns // 2], 0, 0, 0, 0, 0])
+        sources.data[0].Doppler = point
+        options.injectSources = sources
+
+    times = lp.MakeMultiTimestamps(lal.LIGOTimeGPS(start), span, 1800, 0, 1)
+    catalog = lp.MultiAddToFakeSFTCatalog(None, ["H1"], times)
+    data = lp.CreateFstatInput(
+        catalog, f0[0] - 0.012, f0[-1] + df0 + 0.012, df0, ephemeris(), options
+    )
+    results, two_f = lp.FstatResults(), np.empty((spindowns, bins))
+    for row, spindown in zip(two_f, f1, strict=True):
+        point.fkdot = np.array([f0[0], spindown, 0, 0, 0, 0, 0])
+        lp.ComputeFstat(results, data, point, bins, lp.FSTATQ_2F)
+        row[:] = results.twoF
+    return two_f.ravel(), np.tile(f0, spindowns)
 
 
 def two_f(
@@ -33,7 +90,7 @@ def two_f(
     times = lp.MakeMultiTimestamps(lal.LIGOTimeGPS(start), span, 1800, 0, noise.length)
     catalog = lp.MultiAddToFakeSFTCatalog(None, detectors, times)
     data = lp.CreateFstatInput(
-        catalog, f0[0] - 0.012, f0[-1] + step + 0.012, step, _ephemeris(), options
+        catalog, f0[0] - 0.012, f0[-1] + step + 0.012, step, ephemeris(), options
     )
     point = lp.PulsarDopplerParams()
     point.refTime = lal.LIGOTimeGPS(middle)
@@ -92,4 +149,4 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or BANKS:
         loudest = [BANKS[name](seed)[0].max() for seed in TRUTH_SEEDS]
         header = f"Loudest value of lalsuite_banks.BANKS[{name!r}], a seed a line"
-        np.savetxt(TRUTH / f"{name}.txt", loudest, "%.4f", header=header)
+        np.savetxt(TRUTH / f"{name}.txt.gz", loudest, "%.4f", header=header)

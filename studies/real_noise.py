@@ -15,8 +15,8 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from scenarios import TRUTH, Bank, Scenario
-from scipy import fft, stats
+from scenarios import TRUTH, Bank, Scenario, sampled
+from scipy import fft
 
 STEM = "O1_Crab_H1_series"
 MINUTES = 3 * 2**16  # a little over the data's span
@@ -112,19 +112,13 @@ def _draw(grid: str, name: str, path: Path, seed: int) -> Bank:
 def scenarios(path: Path, truth: Path = TRUTH) -> dict[str, Scenario]:
     found = {}
     for grid in GRIDS:
-        file = truth / f"{STEM}-{grid}.txt"
+        file = truth / f"{STEM}-{grid}.txt.gz"
         if not file.exists():
             continue
         table = np.genfromtxt(file, names=True, deletechars="")
         for name in table.dtype.names:
-            loudest = table[name]
-            found[f"{grid}-{name}"] = Scenario(
-                partial(_draw, grid, name, path),
-                lambda fap, x=loudest: float(np.quantile(x, 1 - fap)),
-                lambda level, x=loudest: float(np.mean(x > level)),
-                float(stats.gumbel_r.fit(loudest)[1]),
-                0.1,
-            )
+            label, draw = f"{grid}-{name}", partial(_draw, grid, name, path)
+            found[label] = sampled(label, draw, table[name])
     return found
 
 
@@ -133,7 +127,7 @@ def make_truth(grid: str, path: Path, truth: Path = TRUTH) -> None:
     for index in range(2000 if GRIDS[grid][3] == 1 else 1200):
         banks = statistics(TRUTH_SEED + index, grid, path)
         loudest.append([values.max() for values, _ in banks.values()])
-    np.savetxt(truth / f"{STEM}-{grid}.txt", loudest, "%.4f", header=" ".join(banks))
+    np.savetxt(truth / f"{STEM}-{grid}.txt.gz", loudest, "%.4f", header=" ".join(banks))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import argparse
 import json
 import logging
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -18,6 +19,10 @@ FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 COLUMNS = ["covers", "bias", "RMS", "width", "FAP ratio", "warned"]
 
 Run = dict[str, Any]
+# The least and the most, for some of COLUMNS.
+Limits = dict[str, tuple[float, float]]
+# The limits that this process has missed so far.
+MISSED: list[str] = []
 
 
 def options(description: str | None, parts: Iterable[str], count: int) -> Any:
@@ -73,17 +78,59 @@ def coverage(runs: list[Run], scenario: Scenario) -> float:
     return float(np.mean((lower <= 0) & (upper >= 0)))
 
 
-def score(runs: list[Run], scenario: Scenario) -> list[str]:
-    """One cell for each of COLUMNS."""
+def figures(runs: list[Run], scenario: Scenario) -> dict[str, float]:
+    """Those of COLUMNS that the runs have: a point estimate has no interval."""
     error = errors(runs, scenario)
     fap = np.mean([scenario.fap(run["value"]) for run in runs]) / scenario.nominal_fap
-    bias, rms = f"{error.mean():+.2f}", f"{np.sqrt(np.mean(error**2)):.2f}"
-    if "lower" not in runs[0]:
-        return ["", bias, rms, "", f"{fap:.2g}", ""]
-    width = errors(runs, scenario, "upper") - errors(runs, scenario, "lower")
-    warned = np.mean([bool(run["warnings"]) for run in runs])
-    covers = f"{coverage(runs, scenario):.0%}"
-    return [covers, bias, rms, f"{width.mean():.2f}", f"{fap:.2f}", f"{warned:.0%}"]
+    found = {"bias": error.mean(), "RMS": np.sqrt(np.mean(error**2)), "FAP ratio": fap}
+    if "lower" in runs[0]:
+        width = errors(runs, scenario, "upper") - errors(runs, scenario, "lower")
+        found["covers"], found["width"] = coverage(runs, scenario), width.mean()
+        found["warned"] = np.mean([bool(run["warnings"]) for run in runs])
+    return found
+
+
+def score(runs: list[Run], scenario: Scenario) -> list[str]:
+    """One cell for each of COLUMNS."""
+    found, styles = figures(runs, scenario), (".0%", "+.2f", ".2f", ".2f", ".2f", ".0%")
+    return [
+        format(found[name], style) if name in found else ""
+        for name, style in zip(COLUMNS, styles, strict=True)
+    ]
+
+
+def expect(
+    what: str, value: float, least: float = -np.inf, most: float = np.inf
+) -> None:
+    """Hold a figure to its stated limits. `finish` reports those that were missed."""
+    if not least <= value <= most:
+        MISSED.append(f"{what} is {value:.3g}, outside {least:g} to {most:g}")
+
+
+def hold(label: str, runs: list[Run], scenario: Scenario, limits: Limits) -> None:
+    """Hold a scenario's runs to limits on the figures that `score` prints."""
+    for name, value in figures(runs, scenario).items():
+        if name in limits:
+            expect(f"{label}: {name}", value, *limits[name])
+
+
+def finish() -> None:
+    """End the study, with status 1 if a limit was missed."""
+    print(
+        "\n" + "\n".join(f"MISSED {each}" for each in MISSED) if MISSED else "\nPassed."
+    )
+    sys.exit(bool(MISSED))
+
+
+def main(
+    description: str | None, parts: Iterable[Callable[[Any], None]], count: int
+) -> None:
+    """Run the parts that the command line names, or all."""
+    named = {part.__name__: part for part in parts}
+    chosen = options(description, named, count)
+    for name in chosen.parts:
+        named[name](chosen)
+    finish()
 
 
 def table(title: str, header: list[str], rows: Iterable[list[Any]]) -> None:
