@@ -1,9 +1,11 @@
 """Speed and memory, beside distromax in the same run.
 
-    python studies/benchmark.py [memory] [campaign] [growth] [command] [streaming]
+    python studies/benchmark.py [part ...]
 
+The parts are memory, campaign, growth, command, cold and streaming.
 Prints the tables of docs/performance.md. Run it on an idle Linux machine. The
-streaming part writes a file of 7 GB to the temporary folder.
+streaming part writes a file of 7 GB to the temporary folder. It exits with 1 if a ratio
+to its peer, or the memory, misses the limit that stands beside it below.
 """
 
 import logging
@@ -20,7 +22,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from scoring import table
+from scoring import expect, finish, table
 
 import bayesmax as bm
 
@@ -43,9 +45,12 @@ for name in sys.argv[1:]:
 """
 BAND_ROWS, N_FILES = 200_000, 600
 COLD_SCRIPT = """
-import bayesmax, numpy
-print(bayesmax.fit(numpy.random.default_rng(0).chisquare(4, 10**6)).threshold())
+import sys, bayesmax, numpy
+values = numpy.random.default_rng(0).chisquare(4, 10**6)
+print(bayesmax.fit(values, method=sys.argv[1]).threshold())
 """
+# The most that a script's first fit may take, in imports of JAX and NumPyro.
+COLD_LIMITS = {"laplace": 2.5, "nuts": 4}
 HEADER = "%% columns:\n%% freq alpha delta f1dot f2dot f3dot 2F\n"
 # A child's peak memory counts its parent's at the fork, so a small process starts it.
 WATCHER = """
@@ -109,6 +114,8 @@ def in_memory() -> Iterator[list[str]]:
             )
         theirs, *times = medians([partial(peer, values), *works.values()], repeats)
         for name, taken in zip(works, times, strict=True):
+            if size == 10**8:
+                expect(f"1e8 values, {name}: speed-up", theirs / taken, least=5)
             yield [
                 f"{size:.0e}",
                 method,
@@ -165,7 +172,6 @@ def command() -> None:
         works = {
             "bayesmax fit, 1e7 rows, later runs": fit,
             "numpy.loadtxt and distromax": process(folder, "-c", PEER_SCRIPT, path),
-            "a script's first fit, 1e6 values": process(folder, "-c", COLD_SCRIPT),
             "bayesmax --help": process(folder, "-m", "bayesmax", "--help"),
             "import bayesmax": process(folder, "-c", "import bayesmax"),
         }
@@ -176,6 +182,18 @@ def command() -> None:
         ["process", "seconds"],
         ([name, f"{taken:.2f}"] for name, taken in rows),
     )
+
+
+def cold() -> None:
+    with TemporaryDirectory() as folder:
+        works = [process(folder, "-c", COLD_SCRIPT, method) for method in COLD_LIMITS]
+        imports = process(folder, "-c", "import jax, numpyro")
+        theirs, *times = medians([imports, *works], 5)
+    rows = [["import jax, numpyro", f"{theirs:.1f}", "1"]]
+    for (method, most), taken in zip(COLD_LIMITS.items(), times, strict=True):
+        expect(f"A first fit by {method}, in imports", taken / theirs, most=most)
+        rows.append([method, f"{taken:.1f}", f"{taken / theirs:.1f}"])
+    table("A script's first fit, of 1e6 values", ["process", "seconds", "ratio"], rows)
 
 
 def write_bands(folder: str, suffix: str) -> list[Path]:
@@ -221,6 +239,8 @@ def campaign() -> None:
                 bands(folder, *words, afresh=False),
             ]
             theirs, two, one, again = medians(works, repeats)
+            expect(f"{name}: bands over distromax", one / theirs, most=3)
+            expect(f"{name}: kB a band", float(kept(folder)), most=300)
             cells = (f"{x:.1f} ({x / theirs:.2f})" for x in (one, two, again))
             yield [name, f"{theirs:.1f}", *cells, kept(folder)]
 
@@ -269,6 +289,7 @@ def streaming() -> None:
                     folder, "-c", WATCHER, sys.executable, "-m", "bayesmax", "fit", path
                 )()
                 taken = time.perf_counter() - start
+                expect(f"{size:.0e} rows: GB", int(done.stdout) * 1024 / 1e9, most=1)
                 yield [
                     f"{size:.0e}",
                     f"{path.stat().st_size / 1e9:.1f}",
@@ -282,7 +303,9 @@ def streaming() -> None:
 if __name__ == "__main__":
     logging.disable(logging.WARNING)  # distromax logs every step
     PARTS = {
-        part.__name__: part for part in (memory, campaign, growth, command, streaming)
+        part.__name__: part
+        for part in (memory, campaign, growth, command, cold, streaming)
     }
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()
+    finish()

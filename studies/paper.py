@@ -2,31 +2,26 @@
 
     python studies/paper.py
 
-Prints the tables of docs/paper.md and writes its figures to docs/figures/.
+Prints the tables of docs/paper.md and writes its figures to docs/figures/. It exits
+with 1 if it does not find what the paper did: errors under 1% at B = 10,000, a KDE that
+is too narrow, and thresholds within 1% after one round of notching.
 """
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
+from scoring import FIGURES, expect, finish, table
 
 from bayesmax import FitWarning, classic
 
-FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 # Okabe and Ito's palette. Line styles differ too, for print.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 STYLES = [(ORANGE, ":"), (GREEN, "-."), (BLUE, "--"), (VERMILION, "-")]
 CHI2 = stats.chi2(4)
 TEMPLATES = 10**6
 LEVELS = np.linspace(1e-4, 1 - 1e-4, 4001)
-
-
-def table(title, header, rows):
-    print(f"\n{title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
-        print("|", " | ".join(map(str, row)), "|")
 
 
 def panels(count):
@@ -60,6 +55,7 @@ def error_against_batches(realisations=500):
     )
     # The scale's Cramér-Rao bound is σ √(6 / B) / π; a normal's mean |z| is √(2/π).
     bound = 100 * np.sqrt(6 / counts) / np.pi * np.sqrt(2 / np.pi)
+    expect("The error at B = 10,000, in %", errors[counts == 10**4].max(), most=1)
     table(
         "Mean absolute relative error",
         ["B", "location μ*", "scale σ*", "scale, Cramér–Rao bound"],
@@ -129,6 +125,10 @@ def kde_bias(realisations=200, n=10**4, n_batches=10**4):
         values = np.array([(one.mean(), one.std(), one.isf(0.01)) for one in found])
         spreads = [f"{column.mean():.2f} ± {column.std():.2f}" for column in values.T]
         rows.append([name, *spreads, f"{truth.sf(values[:, 2]).mean():.1%}"])
+        limits = (0, 0.7) if "KDE" in name else (0.98, 1.02)
+        expect(
+            f"{name}: width over the true one", values[:, 1].mean() / exact[1], *limits
+        )
         left.plot(x, found[0].pdf(x), line, color=colour, label=name)
         right.plot(*values.T[:2], marker, color=colour, ms=3, label=name)
     header = ["", "mean", "standard deviation", "1% threshold", "its true FAP"]
@@ -211,6 +211,9 @@ def notching(realisations=100, batch_size=200):
                     100 * result.notched.mean(),
                 ]
             )
+    expect(
+        "The notched threshold's error, in %", np.median(errors[1], axis=0)[2], -1, 1
+    )
     table(
         "Relative to the same bank without the line: median (5% to 95%)",
         ["iterations", "μₙ", "σₙ", "1% threshold", "frequencies notched"],
@@ -257,3 +260,4 @@ if __name__ == "__main__":
     domains_of_attraction()
     constants()
     notching()
+    finish()

@@ -114,7 +114,10 @@ def test_a_fap_must_be_a_probability(clean_fit, fap):
 )
 def test_holes_are_left_out_of_the_bank(values, options):
     fit = quick(values, **options)
-    assert fit.n_templates == 1998 and warned(fit, "2 ")
+    assert (
+        fit.n_templates == 1998
+        and [w[:9] for w in fit.warnings].count("2 row(s) ") == 1
+    )
 
 
 def test_too_few_given_maxima():

@@ -22,17 +22,25 @@ def test_a_released_name_keeps_its_arguments(path):
     if released is None:
         return  # an attribute, or a class that users do not construct
     now = inspect.signature(found).parameters.values()
+    if "distributions" in path and inspect.isclass(found):
+        now = list(inspect.signature(found.__init__).parameters.values())[1:]
     positional = [each.name for each in now if each.kind == each.POSITIONAL_OR_KEYWORD]
     assert positional[: len(released["positional"])] == released["positional"]
     assert set(released["keyword"]) <= {each.name for each in now}
+    defaults = {x.name: repr(x.default) for x in now if x.default is not x.empty}
+    assert released["defaults"].items() <= defaults.items()
+    # A new argument must be optional.
+    known = {*released["positional"], *released["keyword"], *defaults}
+    assert all(
+        x.name in known or x.kind in (x.VAR_KEYWORD, x.VAR_POSITIONAL) for x in now
+    )
 
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
-def test_released_flags_remain(command, capsys):
-    with pytest.raises(SystemExit):
-        build_parser().parse_args([command, "--help"])
-    words = capsys.readouterr().out.replace(",", " ").split()
-    assert set(RELEASED["flags"][command]) <= set(words)
+def test_released_flags_keep_their_defaults(command):
+    actions = build_parser()._subparsers._group_actions[0].choices[command]._actions
+    now = {flag: each.default for each in actions for flag in each.option_strings}
+    assert RELEASED["flags"][command].items() <= now.items()
 
 
 def test_a_warning_is_a_string_with_a_kind():

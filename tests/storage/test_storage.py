@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import fields
 from pathlib import Path
 
 import arviz as az
@@ -15,6 +16,7 @@ from scipy import stats
 
 import bayesmax as bm
 from bayesmax.report.summary import summarise
+from bayesmax.storage import schema
 
 KEPT = Path(__file__).parents[1] / "data" / "saved"
 
@@ -46,6 +48,17 @@ def test_a_fit_comes_back_whole(clean_fit, line_fit, tmp_path):
         )
 
 
+def unsaved(part):
+    """The fields of a part's class, and of its own parts', that the schema lacks."""
+    listed = {x if isinstance(x, str) else x[0] for x in part.fields.values()}
+    inner = (unsaved(x[1]) for x in part.fields.values() if not isinstance(x, str))
+    return ({each.name for each in fields(part.kind)} - listed).union(*inner)
+
+
+def test_the_schema_leaves_out_only_what_has_a_group_of_its_own():
+    assert unsaved(schema.FIT) == {"prior", "log_prior"}
+
+
 def assert_matches(found, expected):
     """All that is expected is there, to rounding."""
     if isinstance(expected, dict):
@@ -60,7 +73,7 @@ def assert_matches(found, expected):
         assert found == expected
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-discrete"])
+@pytest.mark.parametrize("name", sorted(path.stem for path in KEPT.glob("*.nc")))
 def test_a_released_file_still_opens_and_saves_again(name, tmp_path):
     fit = bm.load(KEPT / f"{name}.nc")
     expected = json.loads((KEPT / f"{name}.json").read_text())
