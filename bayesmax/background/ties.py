@@ -81,6 +81,7 @@ class Lattice:
 
     origin: float
     step: float
+    is_exact: bool = True
 
     def up(self, x: Floats) -> Floats:
         return self.origin + self.step * np.ceil((x - self.origin) / self.step - 1e-9)
@@ -89,6 +90,16 @@ class Lattice:
         return self.origin + self.step * np.floor(
             (x - self.origin) / self.step + ROUNDING
         )
+
+    def interval(self, estimate: Floats) -> Floats:
+        """A threshold's value, median, lower and upper end, from continuous ones."""
+        rounded = self.up(estimate)
+        rounded[2] -= 0.0 if self.is_exact else self.step
+        return rounded
+
+    def below(self, x: Floats) -> Floats:
+        """The level that the statistic exceeds whenever it is at least x."""
+        return x - self.step if self.is_exact else x
 
     def unrounded(self, values: Floats, rng: np.random.Generator) -> Floats:
         """Spread each value over the step below it, at the slope of the counts."""

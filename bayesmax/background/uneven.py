@@ -19,6 +19,18 @@ class Level:
 
     gain: Floats
     offset: Floats
+    error: float = 0.0
+
+    @property
+    def factor(self) -> Floats:
+        return self.gain
+
+    def joined(self, count: int) -> Self:
+        """The level of batches that are each made of `count` of these."""
+        end = self.factor.size // count * count
+        parts = (x[:end].reshape(-1, count) for x in (self.factor, self.offset))
+        factor, offset = (part.mean(axis=1) for part in parts)
+        return type(self)(factor, offset, self.error)
 
     def describe(self) -> str:
         if np.ptp(self.gain) > 0:

@@ -32,40 +32,40 @@ SMALL_CLUSTER = 0.2
 class KnownTail(Tail):
     """The formula above, for the loudest of exp(`log_count`) batches.
 
-    `loc` and `scale` follow from the rest. `curl` bends the variate beyond `anchor`.
+    `loc` and `scale` follow from the rest. `curvature` bends the variate beyond `base`.
     """
 
     quantile_table: QuantileTable
     unit: Array
-    anchor: Array
+    base: Array
     slope: Array
     gain: Array
     fading: Array
-    curl: Array = 0.0
+    curvature: Array = 0.0
     log_count: Array = 0.0
 
     @cached_property
     def _constants(self) -> tuple[Array, Array, Array]:
         xp = self.xp
         power = xp.expm1(self.fading) / self.fading  # p, for a gain of 1
-        return xp.maximum(self.anchor, 1.0), -xp.expm1(-self.fading), power
+        return xp.maximum(self.base, 1.0), -xp.expm1(-self.fading), power
 
     def _rise(self, height: Array) -> tuple[Array, Array]:
-        """A batch's u at a variate this far above the anchor, and its derivative."""
-        xp, (anchor, start, power) = self.xp, self._constants
-        ratio = 1 + xp.maximum(height, 0.0) / anchor
+        """A batch's u at a variate this far above the base, and its derivative."""
+        xp, (base, start, power) = self.xp, self._constants
+        ratio = 1 + xp.maximum(height, 0.0) / base
         now = -xp.expm1(-self.fading * ratio)
-        gained = power * xp.log(now / start) + xp.minimum(height, 0.0) / anchor
-        gaining = power * self.fading * (1 - now) / (now * anchor)
+        gained = power * xp.log(now / start) + xp.minimum(height, 0.0) / base
+        gaining = power * self.fading * (1 - now) / (now * base)
         steepness = xp.maximum(self.slope - self.gain * gaining, 1e-9)
         return self.slope * height - self.gain * gained, steepness
 
     def _at(self, x: Array) -> tuple[Array, Array, Array]:
         xp, (knots, *columns) = self.xp, map(self.xp.asarray, self.quantile_table)
         variate, log_slope = look_up(xp, x / self.unit, knots, *columns)
-        height, inside = bend(xp, self.curl, variate - self.anchor)
+        height, inside = bend(xp, self.curvature, variate - self.base)
         u, steepness = self._rise(height)
-        log_slope = log_slope + xp.log(steepness / self.unit) - self.curl * height
+        log_slope = log_slope + xp.log(steepness / self.unit) - self.curvature * height
         return u - self.log_count, log_slope, inside
 
     def _parts(self, x: Array) -> tuple[Array, Array, Array, Array]:
@@ -87,7 +87,7 @@ class KnownTail(Tail):
             height = height - (step := (reached - target) / steepness)
             if xp is np and np.abs(step).max(initial=0) < 1e-6:
                 break
-        variate = self.anchor + unbend(xp, self.curl, height)
+        variate = self.base + unbend(xp, self.curvature, height)
         knots, variates, _ = map(xp.asarray, self.quantile_table)
         x = self.unit * look_up(xp, variate, variates, knots)[0]
         return xp.where(xp.isinf(u), u, x)
@@ -119,7 +119,7 @@ class _Known(Likelihood):
 
     @abstractmethod
     def _clusters(
-        self, xp: Any, parameters: Draws, context: Context, anchor: Array
+        self, xp: Any, parameters: Draws, context: Context, base: Array
     ) -> tuple[Array, Array]:
         """The gain and its fading."""
 
@@ -129,15 +129,15 @@ class _Known(Likelihood):
             parameters["sigma_n"],
             context.law.quantile_table,
         )
-        anchor, log_slope = look_up(xp, loc, *map(xp.asarray, table))
-        gain, fading = self._clusters(xp, parameters, context, anchor)
-        slope = xp.exp(-log_slope) / scale + gain / xp.maximum(anchor, 1.0)
-        return KnownTail(xp, loc, scale, table, 1.0, anchor, slope, gain, fading)
+        base, log_slope = look_up(xp, loc, *map(xp.asarray, table))
+        gain, fading = self._clusters(xp, parameters, context, base)
+        slope = xp.exp(-log_slope) / scale + gain / xp.maximum(base, 1.0)
+        return KnownTail(xp, loc, scale, table, 1.0, base, slope, gain, fading)
 
     def log_prior(self, xp: Any, parameters: Draws, context: Context) -> Array:
         law = self.batch(xp, parameters, context)
         # The Jacobian makes this a normal prior on the slope, whatever the gain.
-        jacobian = xp.log(law.slope - law.gain / xp.maximum(law.anchor, 1.0))
+        jacobian = xp.log(law.slope - law.gain / xp.maximum(law.base, 1.0))
         return jacobian - ((law.slope - 1) / context.law.slope_error) ** 2 / 2
 
     def loudest(
@@ -145,9 +145,9 @@ class _Known(Likelihood):
     ) -> Tail:
         """MaxProp, with the law's own error: `drift` scales at the 1% threshold."""
         batch = self.batch(xp, parameters, context)
-        reach = xp.maximum(context.law.reach - batch.anchor, 4.0)
-        curl = 2 * parameters["drift"] / reach**2
-        return replace(batch, curl=curl).shifted(xp.log(n_batches))
+        reach = xp.maximum(context.law.reach - batch.base, 4.0)
+        curvature = 2 * parameters["drift"] / reach**2
+        return replace(batch, curvature=curvature).shifted(xp.log(n_batches))
 
     def derived(self, draws: Draws, context: Context) -> Draws:
         """The theta of the curved Gumbel that bends alike."""
@@ -196,9 +196,9 @@ class WholeLaw(_Known):
         return {"log_dimension": (0.8, 0.55), "drift": (law.drift, law.drift_error)}
 
     def _clusters(
-        self, xp: Any, parameters: Draws, context: Context, anchor: Array
+        self, xp: Any, parameters: Draws, context: Context, base: Array
     ) -> tuple[Array, Array]:
-        log_cluster = context.log_batch - anchor
+        log_cluster = context.log_batch - base
         # Smooth through c = 1, about which the estimate for independent templates lies.
         size = xp.hypot(log_cluster, SMALL_CLUSTER)
         power = xp.exp(parameters["log_dimension"]) / 2
@@ -220,6 +220,6 @@ class FarSlope(_Known):
         return {"gain": (1.2, 1.0), "log_fading": (-1.5, 0.8), "drift": drift}
 
     def _clusters(
-        self, xp: Any, parameters: Draws, context: Context, anchor: Array
+        self, xp: Any, parameters: Draws, context: Context, base: Array
     ) -> tuple[Array, Array]:
         return parameters["gain"], xp.exp(parameters["log_fading"])
