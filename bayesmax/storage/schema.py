@@ -83,8 +83,8 @@ LAW_TEST = Part(
         "errors": "errors",
     },
 )
-LEVEL = Part(Level, {"factor": "gain", "offset": "offset"})
-LATTICE = Part(Lattice, {"origin": "origin", "step": "step"})
+LEVEL = Part(Level, {"factor": "gain", "offset": "offset", "error": "error"})
+LATTICE = Part(Lattice, {"origin": "origin", "step": "step", "is_exact": "is_exact"})
 BATCHES = Part(
     Batches,
     {
