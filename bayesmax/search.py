@@ -1,21 +1,39 @@
 """What a search produced, validated."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bayesmax.errors import InputError
-from bayesmax.validation import Floats, number, vector, whole_number
+from bayesmax.validation import Floats, choice, number, vector, whole_number
 
-Chunk = tuple[Floats, Floats | None]
+Pair = tuple[Floats, Floats | None]
+Coordinates = dict[str, Floats]
 Rows = NDArray[np.int64]
 Details = dict[str, np.ndarray]
 
+# The coordinates that a template may have, and the size beyond which a value must be
+# in another unit or of another quantity. Angles are in radians.
+COORDINATE_LIMITS = {
+    "alpha": 4 * np.pi,
+    "delta": np.pi,
+    "f1dot": 1e-2,
+    "f2dot": 1e-2,
+} | dict.fromkeys(("asini", "period", "tp"), 1e300)
+
 # Enough that rows put in another order do not pass for the same ones.
 _WITNESSES = 64
+
+
+class Chunk(NamedTuple):
+    """Consecutive rows of a search. The fields mean what they do in `Search`."""
+
+    statistic: Floats
+    frequency: Floats | None
+    coordinates: Coordinates
 
 
 class Provenance(Protocol):
@@ -89,6 +107,12 @@ class Search:
         dof: The degrees of freedom of the statistic's chi-squared law, if the header
             gives them. A mean over segments has those of the sum.
         trail: Set by `read`, for `details`.
+        coordinates: Each row's `alpha` and `delta` in radians, `f1dot` in Hz/s, `f2dot`
+            in Hz/s^2, and its orbit's `asini`, `period` and `tp`: those that are known.
+            One that all rows share may be given as a number, and takes no memory.
+        span: The start and the end of the data, in GPS seconds, if known.
+        ref_time: The GPS time at which the frequencies and spin-downs hold, if known.
+        is_chain: Whether the rows are the samples of an MCMC search, and so no bank.
     """
 
     statistic: Floats
@@ -100,6 +124,10 @@ class Search:
     warnings: tuple[str, ...] = ()
     dof: float | None = None
     trail: Trail | None = field(default=None, repr=False)
+    coordinates: Coordinates = field(default_factory=dict, repr=False)
+    span: tuple[float, float] | None = None
+    ref_time: float | None = None
+    is_chain: bool = False
 
     def __post_init__(self) -> None:
         statistic = vector(self.statistic, "statistic")
@@ -113,12 +141,18 @@ class Search:
         object.__setattr__(self, "is_toplist", is_toplist)
         if self.dof is not None:
             object.__setattr__(self, "dof", number(self.dof, "dof", 1))
+        coordinates = _checked_coordinates(self.coordinates, statistic.size)
+        object.__setattr__(self, "coordinates", coordinates)
         # dataclasses.replace hands the trail on, even to other rows.
         if self.trail is not None and (
             len(self.trail.chosen) != statistic.size
             or not np.array_equal(self.trail.ranks, _ranks(statistic))
         ):
             object.__setattr__(self, "trail", None)
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Yield all the rows as one chunk, so that a search serves as a `Stream`."""
+        yield Chunk(self.statistic, self.frequency, self.coordinates)
 
     def input_index(self, positions: ArrayLike) -> Rows:
         """Return the `"index"` of `details`, without opening a file."""
@@ -166,6 +200,10 @@ class Search:
             "statistic": statistic,
             "frequency": None if self.frequency is None else self.frequency[rows],
             "n_templates": None,
+            "coordinates": {
+                name: values[rows] if values.strides[0] else values[0]
+                for name, values in self.coordinates.items()
+            },
             "trail": trail_of(statistic, provenance, chosen),
         }
         return replace(self, **fields | changes)
@@ -175,6 +213,30 @@ class Search:
         if self.trail is None:
             return None, places
         return self.trail.provenance, self.trail.positions(places)
+
+
+def _checked_coordinates(given: Mapping[str, Any], size: int) -> Coordinates:
+    checked = {}
+    for name, values in given.items():
+        limit = COORDINATE_LIMITS[choice(name, "A coordinate", COORDINATE_LIMITS)]
+        if name in ("alpha", "delta") and getattr(values, "unit", None):
+            values = values * values.unit.to("rad")
+        values = np.atleast_1d(values)
+        distinct = vector(values if values.strides[0] else values[:1], name)
+        if max(-distinct.min(), distinct.max()) > limit:
+            raise InputError(
+                f"{name} has values beyond {limit:.3g}. Give angles in radians, and "
+                "spin-downs in Hz/s and Hz/s^2."
+            )
+        if distinct.size == 1:
+            distinct = np.broadcast_to(distinct, size)
+        if distinct.size != size:
+            raise InputError(
+                f"statistic has {size} values but {name} has {distinct.size}. Pass one "
+                "for each row, or one for all."
+            )
+        checked[name] = distinct
+    return checked
 
 
 def check_pairing(n_values: int, n_frequencies: int) -> None:
@@ -215,6 +277,14 @@ class Stream(Protocol):
     source: str
     warnings: tuple[str, ...]
     dof: float | None
+    span: tuple[float, float] | None
+    ref_time: float | None
+    is_chain: bool
+
+    @property
+    def coordinates(self) -> Collection[str]:
+        """The names of the coordinates. The first chunk may lack unusable ones."""
+        ...
 
     @property
     def provenance(self) -> Provenance:
@@ -225,6 +295,10 @@ class Stream(Protocol):
 
     def details(self, positions: ArrayLike) -> Details: ...
 
-    def __iter__(self) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[Chunk]:
+        """Yield the rows, once. Every chunk has the same coordinates as the first."""
+        ...
+
+    def __iter__(self) -> Iterator[Pair]:
         """Yield finite, non-empty (statistic, frequency) arrays, once."""
         ...

@@ -9,14 +9,16 @@ from bayesmax.io.binary.hdf5 import is_saved_fit
 from bayesmax.io.intake import as_source, is_path
 from bayesmax.io.intervals import read_intervals
 from bayesmax.io.memory import is_table
-from bayesmax.io.reading import read, stream
+from bayesmax.io.reading import open_table, read, read_columns, stream
 
 __all__ = [
     "as_source",
     "is_path",
     "is_saved_fit",
     "is_table",
+    "open_table",
     "read",
+    "read_columns",
     "read_intervals",
     "stream",
 ]

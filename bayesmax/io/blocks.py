@@ -1,6 +1,6 @@
 """What every reader hands back: named columns that can be read in blocks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from math import inf
@@ -39,6 +39,10 @@ class Origin:
         names: The columns, if the program does not name them itself.
         writes_done: Whether the program ends a finished file with `%DONE`.
         warnings: What the header alone shows to be amiss.
+        span: The start and the end of the data, in GPS seconds.
+        ref_time: The templates' reference time.
+        constants: The coordinates that all rows share, and that have no column.
+        is_chain: Whether the rows are the samples of an MCMC search.
     """
 
     program: str = ""
@@ -53,6 +57,10 @@ class Origin:
     names: tuple[str, ...] = ()
     writes_done: bool = False
     warnings: tuple[str, ...] = ()
+    span: tuple[float, float] | None = None
+    ref_time: float | None = None
+    constants: tuple[tuple[str, Any], ...] = ()
+    is_chain: bool = False
 
     @property
     def selects(self) -> bool:
@@ -81,6 +89,7 @@ class Tally:
     least: float = inf
     warnings: list[str] = field(default_factory=list)
     recall: Recall | None = None
+    optional: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,7 @@ class Table:
     origin: Origin = Origin()
     once: bool = False
     take: Recall | None = None
+    units: Mapping[int, str] = field(default_factory=dict)
 
 
 def recalling(table: Table, recall: Callable[[Sequence[int], int], Recall]) -> Table:

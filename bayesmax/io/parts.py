@@ -1,6 +1,7 @@
 """One input of a search: its chosen columns, checked to be finite."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from bayesmax.errors import InputError
 from bayesmax.io.blocks import HOLE, Block, Table, Tally, guarded, quoted
 from bayesmax.io.columns import canonical, label
+from bayesmax.io.coordinates import Found, find_coordinates
 from bayesmax.validation import Floats
 
 DROP_NAN = (
@@ -38,10 +40,27 @@ class Part:
         """The statistic's degrees of freedom, if the header gives them."""
         return dict(self.table.origin.dof).get(self.name)
 
+    @property
+    def coordinates(self) -> Found:
+        """The coordinates' columns. They are of no use without a frequency."""
+        has_frequency = len(self.indices) > 1
+        return find_coordinates(self.table, self.indices) if has_frequency else {}
+
+    def _leniently(self, index: int) -> Iterator[Floats]:
+        with suppress(InputError):
+            for block in self.table.blocks((self.indices[0], index), Tally()):
+                yield block.columns[1]
+
     def pieces(self, tally: Tally, find_least: bool) -> Iterator[Piece]:
         """Yield the rows in blocks, and keep count in `tally`."""
         with guarded(self.table.source):
+            others = [self._leniently(index) for index in tally.optional]
             for block in self.table.blocks(self.indices, tally):
+                columns = list(block.columns)
+                if len(columns) == len(self.indices):
+                    gap = np.broadcast_to(np.nan, len(columns[0]))
+                    columns += [next(each, gap) for each in others]
+                block = Block(columns[: len(self.indices)], block.locate)
                 statistic, keep = block.columns[0], self._sound(block, tally)
                 tally.rows += len(statistic)
                 if find_least:
@@ -49,7 +68,7 @@ class Part:
                     least = float(statistic.min(initial=np.inf, where=where))
                     tally.least = min(tally.least, least)
                 if len(statistic):
-                    yield block.columns, keep
+                    yield columns, keep
         if not tally.rows and not self.table.origin.program:
             raise InputError(
                 f"{self.table.source} has no rows. Check that the job wrote them."

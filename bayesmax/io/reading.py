@@ -1,16 +1,20 @@
 """The ways in: a search read whole, or in chunks."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
-from bayesmax.errors import FitWarning
+import numpy as np
+
+from bayesmax.errors import FitWarning, InputError
+from bayesmax.io.blocks import Table, Tally, guarded
 from bayesmax.io.columns import Column, choose
 from bayesmax.io.formats import open_tables
 from bayesmax.io.parts import Part, check_agreement
 from bayesmax.io.streams import PartStream
 from bayesmax.io.text.tokens import check_decimal
 from bayesmax.search import Search, Stream
-from bayesmax.validation import whole_number
+from bayesmax.validation import Floats, whole_number
 
 
 def read(
@@ -97,3 +101,24 @@ def opened(
     ]
     check_agreement(parts)
     return PartStream(parts, n_templates)
+
+
+def open_table(item: Any) -> Table:
+    """Read the header of any file or table, for its `names` and its `source`."""
+    return open_tables([item], None)[0]
+
+
+def read_columns(table: Table, indices: Sequence[int]) -> list[Floats]:
+    """Return whole columns of a table as floats, with NaN or -inf for a missing value.
+
+    Raises:
+        InputError: A cell of those columns is no number, or the file is damaged.
+    """
+    tally = Tally()
+    with guarded(table.source):
+        blocks = [block.columns for block in table.blocks(indices, tally)]
+    if not blocks:
+        raise InputError(f"{table.source} has no rows.")
+    for message in tally.warnings:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return [np.concatenate(each, dtype=float) for each in zip(*blocks, strict=True)]

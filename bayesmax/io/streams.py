@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayesmax.errors import InputError
 from bayesmax.io.blocks import Tally
+from bayesmax.io.coordinates import Converter
 from bayesmax.io.parts import Part, Piece
 from bayesmax.io.provenance import Input, Inputs, RowMap
 from bayesmax.io.toplists import (
@@ -19,7 +20,16 @@ from bayesmax.io.toplists import (
     named,
     settle,
 )
-from bayesmax.search import Chunk, Details, Rows, Search, checked_positions, trail_of
+from bayesmax.search import (
+    Chunk,
+    Details,
+    Pair,
+    Rows,
+    Search,
+    checked_positions,
+    trail_of,
+)
+from bayesmax.validation import Floats
 
 # A cluster outage can damage thousands of files in the same way.
 _MOST_WARNINGS = 20
@@ -46,6 +56,13 @@ class PartStream:
         self._tallies = [Tally() for _ in parts]
         self._notes = [note for part in parts for note in part.table.origin.warnings]
         self._notes += _unlike_laws(parts)
+        origins = [part.table.origin for part in parts]
+        spans, times = {o.span for o in origins}, {o.ref_time for o in origins}
+        self.span = origins[0].span if len(spans) == 1 else None
+        self.ref_time = origins[0].ref_time if len(times) == 1 else None
+        self.is_chain = any(origin.is_chain for origin in origins)
+        self.coordinates = (*dict(origins[0].constants), *parts[0].coordinates)
+        self._converter = Converter()
         self._held: dict[int, list[Piece]] = {}
         self._extent = Extent(None, False, -inf, 0, ())
         self._is_spent = False
@@ -54,21 +71,26 @@ class PartStream:
             self._survey()
         self._report()
 
-    def __iter__(self) -> Iterator[Chunk]:
+    def __iter__(self) -> Iterator[Pair]:
+        return ((chunk.statistic, chunk.frequency) for chunk in self.chunks())
+
+    def chunks(self) -> Iterator[Chunk]:
         if self._is_spent:
             raise RuntimeError("A stream can be read only once.")
         self._is_spent = True
         rows, floor = RowMap(), np.float64(self._extent.floor)
-        for index in range(len(self._parts)):
+        for index, part in enumerate(self._parts):
+            found, count = part.coordinates, len(part.indices)
             for columns, keep in self._pieces(index, len(self._parts) > 1):
                 if floor > -inf and not (above := columns[0] >= floor).all():
                     keep = above if keep is None else keep & above
                 rows.add(len(columns[0]), keep)
-                statistic, *frequency = (
-                    c if keep is None else c[keep] for c in columns
-                )
-                if len(statistic):
-                    yield statistic, frequency[0] if frequency else None
+                kept = [c if keep is None else c[keep] for c in columns]
+                if size := len(kept[0]):
+                    others = dict(zip(found, kept[count:], strict=True))
+                    others = self._converter.convert(part.table, found, others, size)
+                    yield Chunk(kept[0], kept[1] if count > 1 else None, others)
+        self._notes += [*self._converter.notes, *self._converter.lost.values()]
         self._held.clear()
         coverages = self._coverages()
         self._notes += floor_warnings(coverages, self._extent, rows.kept)
@@ -93,7 +115,7 @@ class PartStream:
 
     def whole(self) -> Search:
         """Read every chunk, and join them."""
-        statistics, frequencies = zip(*self, strict=True)
+        statistics, frequencies, others = zip(*self.chunks(), strict=True)
         statistic = np.concatenate(statistics)
         return Search(
             statistic,
@@ -105,6 +127,14 @@ class PartStream:
             self.warnings,
             self.dof,
             trail_of(statistic, self.provenance),
+            {
+                name: _joined([each[name] for each in others])
+                for name in others[0]
+                if name not in self._converter.lost
+            },
+            self.span,
+            self.ref_time,
+            self.is_chain,
         )
 
     @property
@@ -120,6 +150,9 @@ class PartStream:
             return self._held[index]
         budget = max(_BUDGET // len(self._parts), _LEAST_BUDGET) if keeps else 0
         self._tallies[index] = Tally(budget, least=self._tallies[index].least)
+        if keeps:
+            found = self._parts[index].coordinates.values()
+            self._tallies[index].optional = [column for column, _ in found]
         return self._parts[index].pieces(self._tallies[index], find_least)
 
     def _coverages(self) -> list[Coverage]:
@@ -158,6 +191,13 @@ class PartStream:
     def _nothing_left(self) -> InputError:
         advice = self.warnings or ("Check that the job wrote its rows.",)
         return InputError(f"{self.source} has no rows to fit. {advice[-1]}")
+
+
+def _joined(pieces: Sequence[Floats]) -> Floats:
+    """Join a coordinate's chunks. One value stands for all, if all are the same."""
+    if all(not each.strides[0] and each[0] == pieces[0][0] for each in pieces):
+        return pieces[0][:1]
+    return np.concatenate(pieces)
 
 
 def _left_out(holes: int, failed: int, source: str) -> str:

@@ -1,7 +1,7 @@
 """lalpulsar_ComputeFstatistic_v2."""
 
 from bayesmax.io.blocks import Origin
-from bayesmax.io.programs.header import SINGLE_2F, Header
+from bayesmax.io.programs.header import SINGLE_2F, Header, span_of
 
 _ORBIT = ("asini", "Period", "Tp", "Argp", "Ecc")
 
@@ -12,9 +12,14 @@ def recognise(header: Header) -> Origin | None:
         return None
     source, names = header.source, header.names
     program = "ComputeFstatistic_v2"
+    start = header.number(r"GPS starttime *= *")
+    length = header.number(r"Total time spanned *= *") or 0
+    span = span_of(start, start and start + length)
+    ref_time = header.number(r"Pulsar-params refTime *= *")
     if any(name.casefold().startswith("fkdot") for name in names):
         # The transient file has every template, whatever the toplist options say.
-        return Origin(program, "maxTwoF" if "maxTwoF" in names else None)
+        ranking = "maxTwoF" if "maxTwoF" in names else None
+        return Origin(program, ranking, span=span, ref_time=ref_time)
     capacity = int(header.option("NumCandidatesToKeep"))
     is_ranked = capacity > 0 or _keeps_a_fraction(header)
     cuts = {}
@@ -42,6 +47,8 @@ def recognise(header: Header) -> Origin | None:
         cuts=tuple(cuts.items()),
         dof=tuple((n, 4.0) for n in names if n == "2F" or SINGLE_2F.fullmatch(n)),
         writes_done=True,
+        span=span,
+        ref_time=ref_time,
         warnings=(clustered,) if header.option("clusterOnScanline") > 0 else (),
     )
 

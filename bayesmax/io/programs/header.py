@@ -21,6 +21,11 @@ def companion(path: Path) -> str:
     return ""
 
 
+def span_of(start: float | None, end: float | None) -> tuple[float, float] | None:
+    """Return the span between two GPS times, if both are known and in order."""
+    return (start, end) if start and end and 0 < start < end else None
+
+
 @dataclass(frozen=True)
 class Header:
     """The start of a text file.
@@ -43,7 +48,12 @@ class Header:
         """Whether the comments match a pattern, in any letter case."""
         return re.search(pattern, self.text, re.IGNORECASE | re.MULTILINE) is not None
 
+    def number(self, before: str) -> float | None:
+        """Return the last number that follows a pattern in the comments."""
+        found = re.findall(rf"(?i)(?:{before})({NUMBER})", self.text)
+        return float(found[-1]) if found else None
+
     def option(self, name: str, default: float = 0.0) -> float:
         """Return the last number that the command line gave to `--name`."""
-        found = re.findall(rf'(?i)--{name}[= ]"*({NUMBER})', self.text)
-        return float(found[-1]) if found else default
+        found = self.number(f'--{name}[= ]"*')
+        return default if found is None else found

@@ -3,7 +3,7 @@
 import re
 
 from bayesmax.io.blocks import Origin
-from bayesmax.io.programs.header import Header, companion
+from bayesmax.io.programs.header import NUMBER, Header, companion, span_of
 
 
 def recognise(header: Header) -> Origin | None:
@@ -17,7 +17,8 @@ def recognise(header: Header) -> Origin | None:
     # The arguments are recorded as typed: --nCand1=5, --nCand1 5, -n 5 or -n5.
     arguments = " ".join(re.findall(r"argv\[\d+\]: '(.*)'", header.text))
     sizes = re.findall(r" (?:--nCand1[= ]|-n ?)(\d+)(?!\S)", arguments)
-    dof = 4.0 * _segments(header)
+    segments = _segments(header)
+    dof = 4.0 * len(segments)
     return Origin(
         "HierarchSearchGCT",
         ranking,
@@ -25,22 +26,25 @@ def recognise(header: Header) -> Origin | None:
         capacity=int(sizes[-1]) if sizes else None,
         dof=(("<2F>", dof), ("<2Fr>", dof)) if dof else (),
         writes_done=True,
+        span=span_of(segments[0][0], segments[-1][1]) if segments else None,
+        ref_time=header.number(r"--refTime(?:=|'\n.*?: ')"),
     )
 
 
-def _segments(header: Header) -> int:
-    """Count the segments, or return 0. The header has only the name of their list.
+def _segments(header: Header) -> list[tuple[float, float]]:
+    """Return each segment's start and end. The header has only the name of their list.
 
     `--nStacksMax` will not do: it is an upper limit.
     """
     found = re.findall(r"--segmentList(?:=|'\n.*?: ')(.*)'", header.text)
     if not found or header.path is None:
-        return 0
+        return []
     path = header.path.parent / found[-1]
     lines = [line.split() for line in companion(path).splitlines()]
     segments = [words for words in lines if words and words[0][0] not in "#%"]
     # A list that is newer than the output may be that of another search.
     if not segments or path.stat().st_mtime > header.path.stat().st_mtime:
-        return 0
-    is_list = all(len(words) > 1 and words[0][0].isdigit() for words in segments)
-    return len(segments) if is_list else 0
+        return []
+    times = [re.match(f"({NUMBER}) ({NUMBER})", " ".join(row)) for row in segments]
+    pairs = sorted((float(each[1]), float(each[2])) for each in times if each)
+    return pairs if len(pairs) == len(segments) else []

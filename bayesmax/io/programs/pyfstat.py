@@ -1,10 +1,10 @@
-"""PyFstat's grid searches."""
+"""PyFstat's grid and MCMC searches."""
 
 import re
 from math import prod
 
 from bayesmax.io.blocks import Origin
-from bayesmax.io.programs.header import NUMBER, SINGLE_2F, Header
+from bayesmax.io.programs.header import NUMBER, SINGLE_2F, Header, span_of
 
 # PyFstat writes twoF always, and the others only when it searches with them.
 _RANKED = ("log10BSGL", "logBSGL", "lnBtSG", "maxTwoF", "twoF")
@@ -15,23 +15,35 @@ _VALUE = re.compile(rf"(?<![\w.]){NUMBER}")
 
 def recognise(header: Header) -> Origin | None:
     """Return what the header says of the rows, if this program wrote it."""
-    if not header.has(r"^[^\w\n]*(PyFstat:|search: \w*(GridSearch|GridFile))"):
+    if not header.has(r"^[^\w\n]*(PyFstat:|search: \w*(GridSearch|GridFile|MCMC))"):
         return None
     _, *pieces = _PARAMETER.split(header.text.partition("\n# }")[0])
     parameters = dict(zip(pieces[::2], pieces[1::2], strict=True))
+    start, end, ref_time = (
+        _number(parameters.get(name, ""))
+        for name in ("minStartTime", "maxStartTime", "tref")
+    )
+    is_chain = header.has(r"^\W*search: MCMC")
     return Origin(
         "PyFstat",
         next((name for name in _RANKED if name in header.names), None),
-        n_rows=_grid_size(header, parameters),
+        n_rows=None if is_chain else _grid_size(header, parameters),
         dof=_dof(header, parameters),
+        span=span_of(start, end),
+        ref_time=ref_time,
+        is_chain=is_chain,
     )
 
 
+def _number(text: str) -> float | None:
+    found = _VALUE.search(text)
+    return float(found[0]) if found else None
+
+
 def _dof(header: Header, parameters: dict[str, str]) -> tuple[tuple[str, float], ...]:
-    # A transient search is coherent, and does not list its segments.
-    usual = "1" if header.has(r"search: TransientGridSearch") else ""
-    found = _VALUE.search(parameters.get("nsegs", usual))
-    segments = float(found[0]) if found else 0
+    # These searches are coherent, and do not list their segments.
+    usual = "1" if header.has(r"search: (TransientGrid|MCMC)Search") else ""
+    segments = _number(parameters.get("nsegs", usual)) or 0
     if segments < 1:
         return ()
     # One detector may lack some segments, so its sum has no known law.

@@ -31,6 +31,7 @@ def recognise(source: str, units: Any, rankings: tuple[str, ...]) -> Origin:
         rankings,
         n_templates=_n_templates(header),
         dof=(("mean2F", dof), ("sum2F", dof)) if dof else (),
+        ref_time=float(header.get("DATE-OBS GPS", 0)) or None,
         warnings=(unfinished,) if "itrstate" in units else (),
     )
     return _concatenated(source, units, origin) if _is_joined(header) else origin

@@ -32,6 +32,7 @@ class Parser:
     layout: Layout
     indices: Sequence[int]
     decimal: str
+    optional: Sequence[int] = ()
 
     def parse(self, number: int, block: bytes) -> Iterator[Block]:
         """Yield the rows of a block whose first line has this number."""
@@ -86,7 +87,7 @@ class Parser:
         # Arrow's threads could outlive the interpreter while holding Python's memory.
         buffer = pa.allocate_buffer(len(data))
         memoryview(buffer).cast("B")[:] = data  # type: ignore[assignment]
-        wanted = [str(index) for index in self.indices]
+        wanted = [str(index) for index in (*self.indices, *self.optional)]
         try:
             table = arrow_csv.read_csv(
                 buffer,
@@ -123,8 +124,11 @@ class Parser:
                     f"the table has {width}, starting with {quoted(row[0])}. Repair or "
                     "remove that line."
                 )
-            values.append([self._value(line, row, index) for index in self.indices])
-        return list(np.array(values).reshape(-1, len(self.indices)).T.copy())
+            cells = [self._value(line, row, index) for index in self.indices]
+            spare = [tokens.value(row[i], self.decimal) for i in self.optional]
+            values.append([*cells, *spare])
+        count = len(self.indices) + len(self.optional)
+        return list(np.array(values, float).reshape(-1, count).T.copy())
 
     def _value(self, line: int, row: Sequence[str], index: int) -> float:
         cell = row[index]

@@ -98,7 +98,7 @@ def _blocks(
     tally: Tally,
 ) -> Iterator[Block]:
     mark = decimal or decimal_mark(layout, indices, source.name)
-    parser = Parser(source.name, layout, indices, mark)
+    parser = Parser(source.name, layout, indices, mark, tally.optional)
     warn = tally.warnings.append
     is_noted = tally.budget and len(layout.names) > len(indices)
     notebook = Notebook(source, parser, tally.budget) if is_noted else None
@@ -126,7 +126,7 @@ def _blocks(
         elif block:
             parsed = list(parser.parse(number, block))
             if notebook:
-                notebook.add(offset, lines, block, _joined(parsed))
+                notebook.add(offset, lines, block, _joined(parsed)[: len(indices)])
             yield from parsed
         above = block
     tally.recall = notebook.recall(n_bytes) if notebook else None

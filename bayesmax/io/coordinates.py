@@ -1,0 +1,142 @@
+"""A template's sky position, spin-downs and orbit, from the columns that hold them.
+
+A fit can do without coordinates, so a column that cannot be used never makes an input
+unreadable. It is left out, with a warning.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from math import nan, pi
+
+import numpy as np
+
+from bayesmax.io.blocks import Table, quoted
+from bayesmax.io.columns import canonical
+from bayesmax.search import COORDINATE_LIMITS, Coordinates
+from bayesmax.validation import Floats
+
+# Where two columns fit, the first spelling wins: "alpha" can mean other things.
+_SPELLINGS = {
+    "alpha": ("raj?|rightascension", "alpha"),
+    "delta": ("decj?|declination", "delta"),
+    "f1dot": ("f1?dot", "f1"),
+    "f2dot": ("f[2d]dot", "f2"),
+    "asini": ("(orbit)?asini",),
+    "period": ("(orbit)?period",),
+    "tp": ("(orbit)?tp",),
+}
+_DEGREE = pi / 180
+_ANGLES = {"rad(ian)?s?": 1, "deg(ree)?s?|°": _DEGREE, "h(our)?(s|angle)?": pi / 12}
+# The factors to radians, Hz and seconds. An orbit's columns are taken as they are.
+_UNITS: dict[str, Mapping[str, float]] = {
+    "alpha": _ANGLES,
+    "delta": _ANGLES,
+    "f1dot": {"hz/s1?|hzs-1|1/s2|s-2": 1},
+    "f2dot": {"hz/s2|hzs-2|1/s3|s-3": 1},
+}
+_UNIT_IN_NAME = re.compile(r"(?i)[\[(](.*)[\])]$|[_ ]?(rad(?:ians)?|deg(?:rees)?)$")
+# A grid in radians may overshoot a full turn, or a pole, by a step.
+_MOST_RADIANS = {"alpha": 2 * pi + 0.1, "delta": pi / 2 + 0.1}
+
+# Each coordinate's column, and the factor to its unit: `None` if the input gives no
+# unit, and NaN if it gives one that is not known.
+Found = dict[str, tuple[int, float | None]]
+
+
+def find_coordinates(table: Table, taken: Sequence[int]) -> Found:
+    """Find the coordinates among the columns that are not `taken`."""
+    bare, units = {}, {}
+    for index, name in enumerate(table.names):
+        name = re.sub(r"(?i)^fkdot\[(\d)\]$", r"f\1dot", name.strip())
+        stated = _UNIT_IN_NAME.search(name)
+        units[index] = (stated[1] or stated[2]) if stated else table.units.get(index)
+        if index not in taken:
+            bare[index] = canonical(_UNIT_IN_NAME.sub("", name))
+    found: Found = {}
+    for name, spellings in _SPELLINGS.items():
+        fitting = [i for each in spellings for i in bare if re.fullmatch(each, bare[i])]
+        # Without a projected semi-major axis, a period is not that of an orbit.
+        if fitting and (name not in ("period", "tp") or "asini" in found):
+            is_plain = table.origin.program or name not in _UNITS
+            factor = 1 if is_plain else _factor(_UNITS[name], units[fitting[0]])
+            found[name] = fitting[0], factor
+    return found
+
+
+def _factor(factors: Mapping[str, float], unit: str | None) -> float | None:
+    if not (text := re.sub(r"[\s^*\[\]()]", "", unit or "").casefold()):
+        return None
+    return next((f for each, f in factors.items() if re.fullmatch(each, text)), nan)
+
+
+class Converter:
+    """Turns the coordinate columns of a search's chunks into finite values in SI units.
+
+    The first chunk settles which coordinates there are, and whether angles without a
+    unit are in degrees. A column that fails later is held constant from there on, so
+    that every chunk has the same coordinates.
+
+    Attributes:
+        lost: For each coordinate that cannot be used, the warning that says why.
+        notes: Any other warnings.
+    """
+
+    def __init__(self) -> None:
+        self.lost: dict[str, str] = {}
+        self.notes: list[str] = []
+        self._first: dict[str, float] | None = None
+        self._angle = 1.0
+
+    def convert(
+        self, table: Table, found: Found, columns: Mapping[str, Floats], size: int
+    ) -> Coordinates:
+        """Return the coordinates of `size` rows, given the columns that were found."""
+        columns = dict(table.origin.constants) | dict(columns)
+        ends = {n: np.array([np.min(c), np.max(c)], float) for n, c in columns.items()}
+        factors = {name: found[name][1] if name in found else 1 for name in columns}
+        unstated = [name for name in _MOST_RADIANS if factors.get(name, 1) is None]
+        beyond = [n for n in unstated if np.abs(ends[n]).max() > _MOST_RADIANS[n]]
+        if self._first is None and beyond:
+            self._angle = _DEGREE
+            self.notes.append(
+                f"{quoted(table.names[found[beyond[0]][0]])} in {table.source} goes "
+                "beyond the range of radians, so the sky positions were read as "
+                "degrees. To confirm or correct that, end the columns' names in [deg], "
+                "[rad] or [hour]."
+            )
+        converted = {}
+        for name in columns if self._first is None else self._first:
+            factor = self._angle if name in unstated else factors.get(name) or 1
+            low, high = ends.get(name, np.full(2, nan)) * factor
+            is_late = name in beyond and self._angle == 1
+            if is_late or not max(-low, high) <= COORDINATE_LIMITS[name]:
+                problem = _problem(name in columns, factor, high)
+                self.lost.setdefault(name, _warning(name, table.source, problem))
+            if name not in self.lost:
+                values = low if low == high else np.asarray(columns[name], float)
+                scaled = values if low == high or factor == 1 else values * factor
+                converted[name] = np.broadcast_to(scaled, size)
+            elif self._first is not None:
+                converted[name] = np.broadcast_to(self._first[name], size)
+        if self._first is None:
+            self._first = {name: values[0] for name, values in converted.items()}
+        return converted
+
+
+def _problem(is_there: bool, factor: float, high: float) -> str:
+    if not is_there:
+        return "it has no such column"
+    if np.isnan(factor):
+        return "the column's unit is not known"
+    if np.isnan(high):
+        return "not every row has a number there"
+    return "the column has values beyond the possible range"
+
+
+def _warning(name: str, source: str, problem: str) -> str:
+    return (
+        f"The templates' {name} cannot be taken from {source}: {problem}. The fit goes "
+        "on without it, and its interval may be too narrow if templates differ in it. "
+        "Give angles in radians or with [deg] in their names, and spin-downs in Hz/s "
+        "and Hz/s^2. If the column holds something else, rename it."
+    )
