@@ -33,6 +33,7 @@ class Settings:
     line_labels: tuple[str, ...] = ()  # one for each of the known lines
     span: tuple[float, float] | None = None
     ref_time: float | None = None
+    n_off_source: int = 0  # the off-source searches that gave the threshold
 
 
 def checked_settings(
