@@ -1,13 +1,12 @@
 """Batch maxima in a fixed-size form, so that every bank shares one compiled model."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesmax.batching.batches import Batches
 from bayesmax.disturbances.reference import Reference
-from bayesmax.disturbances.shifts import Shifts, infer_shifts
+from bayesmax.disturbances.shifts import shifts_of
 from bayesmax.laws.likelihood import Context
 from bayesmax.laws.rough import rough_gumbel
 from bayesmax.laws.tail import Array
@@ -48,11 +47,6 @@ class Observations(NamedTuple):
     n_maxima: Array
     n_marked: Array  # how many marked batches are expected to be disturbed
     marked: MarkedNodes
-
-
-@lru_cache(maxsize=1)  # the fit asks first, and then its labels
-def shifts_of(batches: Batches) -> Shifts:
-    return infer_shifts(batches.maxima, batches.disturbed_prior)
 
 
 def observe(batches: Batches) -> Observations:

@@ -7,6 +7,8 @@ and a batch's prior weights are what its neighbours say.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +61,12 @@ class Shifts:
         """Each one's expected shift in scales, if it is disturbed."""
         shifted = self.posterior[:, 1:]
         return shifted @ SHIFTS[1:] / shifted.sum(axis=1)
+
+
+@lru_cache(maxsize=1)  # the fit asks first, and then its labels
+def shifts_of(batches: Any) -> Shifts:
+    """`infer_shifts` for a `Batches`."""
+    return infer_shifts(batches.maxima, batches.disturbed_prior)
 
 
 def infer_shifts(maxima: Floats, disturbed_prior: Floats) -> Shifts:
