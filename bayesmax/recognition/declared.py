@@ -1,0 +1,62 @@
+"""The law of bare maxima, which have no bulk: it comes from the statistic's name."""
+
+import numpy as np
+
+from bayesmax.laws.quantile_table import VARIATES
+from bayesmax.recognition.law_test import THRESHOLD_VARIATE, LawTest
+from bayesmax.recognition.parents import nominal
+
+# The s of `laws.chi2_max`, and its relative error, which takes in the noise level's.
+TYPICAL_SLOPE, SLOPE_ERROR = 0.92, 0.065
+# With a batch size, the error is only the noise level's.
+LEVEL_ERROR = 0.04
+DRIFT_ERROR = 0.15
+# Typical maxima lie between those of one template and of 10^17, in reduced variate.
+LOWEST, HIGHEST = -1.0, 40.0
+
+
+def declared_law(
+    statistic: str | None,
+    dof: float | None,
+    centre: float,
+    batch_size: int | None,
+    n_batches: float,
+    n_templates: int | None = None,
+) -> LawTest:
+    """The law of 2F, or of its sum or mean, if maxima near `centre` can follow it.
+
+    Args:
+        statistic: Its name. One with `dof` and no name is a sum or a mean of 2F.
+        dof: Its degrees of freedom. A mean has those of the sum.
+        centre: The rough location of the maxima.
+        batch_size: The independent templates behind each maximum, if known.
+        n_batches: The B of MaxProp.
+        n_templates: All the templates behind each maximum, if known.
+    """
+    is_named = statistic not in (None, "statistic")
+    names = [str(statistic)] if is_named else ["sum2F", "mean2F"]
+    parents = list(filter(None, (nominal(name, dof) for name in names)))
+    if not parents:
+        return LawTest(
+            "only 2F has a known law here, and its sum or mean with dof= (--dof)"
+        )
+    # Correlation only lowers the maxima. The margin is for a noise level's error.
+    size = batch_size or n_templates
+    highest = 1.15 * np.log(size) + 1.5 if size else HIGHEST
+    for parent in parents:
+        knots = parent.knots()
+        if LOWEST < (base := np.interp(centre, knots, VARIATES)) < highest:
+            break
+    else:
+        return LawTest(f"maxima near {centre:.4g} cannot come from {parents[0]}")
+    slope, error = (1.0, LEVEL_ERROR) if batch_size else (TYPICAL_SLOPE, SLOPE_ERROR)
+    reach = slope * base + np.log(n_batches) + THRESHOLD_VARIATE
+    return LawTest(
+        f"each template is known to follow {parent}",
+        holds=True,
+        parent=parent,
+        knots=knots,
+        variate=slope * VARIATES,
+        errors=(error, 0.0, DRIFT_ERROR, float(reach)),
+        likelihood="" if batch_size else "chi2_max",
+    )
