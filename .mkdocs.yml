@@ -23,6 +23,7 @@ nav:
       - performance.md
       - paper.md
   - Reference:
+      - glossary.md
       - command.md
       - api.md
       - format.md
