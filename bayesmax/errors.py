@@ -31,12 +31,14 @@ class Kind(StrEnum):
     SAMPLER = auto()
     PRIOR = auto()
     TOO_HIGH = auto()
+    FILLED = auto()
 
 
 # These say that a bank is not plain noise of one kind.
 MISFITS = frozenset(
     {
         Kind.TOO_HIGH,
+        Kind.FILLED,
         Kind.TOPLIST,
         Kind.DISTURBED,
         Kind.CROWDED,

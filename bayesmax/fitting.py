@@ -58,7 +58,8 @@ def fit(
         known_lines: Where batches are probably disturbed: (low, high) intervals, bare
             frequencies, a line list's file, or a list of those.
         doppler: Widens the known lines by this share of their frequency. The default
-            is 1e-4 for published lists, and none for plain intervals.
+            is 1.06e-4 for published lists, and none for plain intervals. With the
+            data's times, lines are matched at the detector and need far less.
         span: The start and the end of the data, in GPS seconds, over a header's. With
             `ref_time` it gives each template's frequency at the detector.
         ref_time: The GPS time at which the templates' frequencies hold.

@@ -31,6 +31,7 @@ class Settings:
     dof: float | None = None
     doppler: float | None = None
     line_labels: tuple[str, ...] = ()  # one for each of the known lines
+    listed_lines: tuple[tuple[float, float], ...] = ()  # before any Doppler widening
     span: tuple[float, float] | None = None
     ref_time: float | None = None
     n_off_source: int = 0  # the off-source searches that gave the threshold

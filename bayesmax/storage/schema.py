@@ -38,7 +38,7 @@ SETTINGS = Part(
     Settings,
     _public("likelihood", "disturbances", "dof", "priors", "method", "seed")
     | _public("known_lines", "line_labels", "doppler", "batch_size", "batching")
-    | _public("span", "ref_time", "n_off_source"),
+    | _public("listed_lines", "span", "ref_time", "n_off_source"),
 )
 LAW = Part(
     Parent,
