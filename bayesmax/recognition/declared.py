@@ -38,7 +38,8 @@ def declared_law(
     parents = list(filter(None, (nominal(name, dof) for name in names)))
     if not parents:
         return LawTest(
-            "only 2F has a known law here, and its sum or mean with dof= (--dof)"
+            "the statistic's law is not known. If it is 2F, or a sum or mean of 2F, "
+            "give its degrees of freedom as dof= (--dof), 4 for each segment"
         )
     # Correlation only lowers the maxima. The margin is for a noise level's error.
     size = batch_size or n_templates

@@ -1,0 +1,159 @@
+"""Off-sourcing: a search is judged by the loudest values of its repeats elsewhere.
+
+Each repeat is one batch as large as the whole bank, so MaxProp has B = 1. The fit's
+batches are the off-source searches, and its loudest rows are the on-source search's.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayesmax.batching.batches import FEWEST_MAXIMA
+from bayesmax.batching.reduced import Reduced
+from bayesmax.batching.top import Top, top_rows
+from bayesmax.errors import Doubt, InputError, Kind
+from bayesmax.io import as_source, is_path, is_table
+from bayesmax.io.columns import canonical
+from bayesmax.pipeline.reduce import reduce_maxima
+from bayesmax.recognition.declared import declared_law
+from bayesmax.recognition.parents import nominal
+from bayesmax.search import Search
+from bayesmax.settings import Settings
+from bayesmax.validation import Floats, vector
+
+# A bank this many times larger has a threshold about 0.2 scales higher.
+SIZE_RATIO = 1.25
+# A single input with more rows than this is a search, and no list of loudest values.
+MOST_LISTED = 20_000
+OUTLIER_P_VALUE = 0.002
+DETAILED_ROWS = 5000
+
+
+def with_declared_law(
+    reduced: Reduced, name: str, dof: float | None, n_templates: int | None = None
+) -> Reduced:
+    """Bare maxima, with what the statistic's name says of their law."""
+    batches = reduced.batches
+    centre = float(np.quantile(batches.maxima, 1 / np.e))
+    size, count = batches.batch_size, batches.n_batches
+    test = declared_law(name, dof, centre, size, count, n_templates)
+    about = replace(reduced.about, name=name, nominal=test.parent or nominal(name, dof))
+    return replace(reduced, about=about, batches=replace(batches, law_test=test))
+
+
+def reduce_off_source(
+    source: Any, off_source: Any, settings: Settings, **options: Any
+) -> tuple[Reduced, Settings]:
+    """The search with its off-sources' maxima. `options` are those of `io.read`."""
+    if settings.disturbances or settings.batch_size or settings.batching != "auto":
+        raise InputError(
+            "off_source= (--off-source) fits one value of each search, so "
+            "disturbances, batch_size and batching do not apply. Leave them out."
+        )
+    search = source if isinstance(source, Search) else source.whole()
+    maxima, notes = _loudest_values(search, off_source, options)
+    n_outliers = _count_outliers(np.sort(maxima))
+    doubts = [Doubt(Kind.INPUT, text) for text in (*search.warnings, *notes)]
+    if n_outliers:
+        loud = np.argsort(-maxima)[:n_outliers]
+        listed = ", ".join(f"{maxima[at]:.4g} at index {at}" for at in loud)
+        text = (
+            f"Some off-source searches are outliers themselves: {listed}. They count "
+            "only as being louder than the rest. Look there for a line, which may "
+            "reach the on-source search too, or for the candidate itself."
+        )
+        doubts.append(Doubt(Kind.DISTURBED, text))
+    size = None if search.is_chain else search.n_templates
+    reduced = reduce_maxima(maxima, 1.0, settings, n_outliers)
+    reduced = with_declared_law(reduced, search.name, settings.dof or search.dof, size)
+    band = search.frequency
+    span = None if band is None else (float(band.min()), float(band.max()))
+    return Reduced(
+        replace(reduced.about, source=search.source, span=span),
+        replace(reduced.batches, batch_size=size),
+        _top(search, float(reduced.batches.maxima.min())),
+        (*doubts, *reduced.warnings),
+    ), replace(settings, n_off_source=maxima.size)
+
+
+def _loudest_values(
+    search: Search, off_source: Any, options: dict[str, Any]
+) -> tuple[Floats, list[str]]:
+    """Each off-source search's loudest value, and what is amiss with those searches."""
+    is_list = isinstance(off_source, Iterable) and not _is_read(off_source)
+    items, values, notes = list(off_source) if is_list else [off_source], [], {}
+    for at, item in enumerate(items):
+        if isinstance(item, Real) or getattr(item, "shape", None) == ():
+            values.append(item)
+            continue
+        given = options if _is_read(item) else {"drop_nan": options["drop_nan"]}
+        other = as_source(item, False, **given)
+        other = other if isinstance(other, Search) else other.whole()
+        is_bank = other.statistic.size in (search.statistic.size, 1) or other.is_toplist
+        if len(items) == 1 and not is_bank and other.statistic.size <= MOST_LISTED:
+            values.extend([] if other.is_chain else other.statistic)
+        else:
+            values.append(other.statistic.max())
+            for topic, text in _differences(search, other, other.source or f"#{at}"):
+                notes.setdefault(topic, text)
+        notes |= {text: text for text in other.warnings}
+    if len(values) < FEWEST_MAXIMA:
+        raise InputError(
+            f"Too few off-source searches: {len(values)}, where a fit needs "
+            f"{FEWEST_MAXIMA}, and 30 or more are better. Pass a list with one file, "
+            "array or Search for each, or a list of their loudest values."
+        )
+    return vector(values, "off_source").astype(float), list(notes.values())
+
+
+def _is_read(item: Any) -> bool:
+    return not isinstance(item, Search) and (is_path(item) or is_table(item))
+
+
+def _differences(on: Search, off: Search, label: str) -> Iterator[tuple[str, str]]:
+    remedy = "Repeat the same search, and change only its sky position."
+    names = {canonical(each.name) for each in (on, off)} - {"statistic"}
+    if len(names) > 1 or (on.dof and off.dof and on.dof != off.dof):
+        ours, theirs = (
+            each.name + (f" with {each.dof:g} degrees of freedom" if each.dof else "")
+            for each in (on, off)
+        )
+        text = f"The search has {ours}, but off-source search {label} has {theirs}."
+        yield "statistic", f"The searches differ in statistic. {text} {remedy}"
+    alike = on.is_toplist == off.is_toplist
+    sizes = [each.n_templates if alike else each.statistic.size for each in (on, off)]
+    if sizes[0] and sizes[1] and abs(np.log(sizes[0] / sizes[1])) > np.log(SIZE_RATIO):
+        text = f"The search has {sizes[0]:,} templates, but {label} has {sizes[1]:,}."
+        yield "size", f"The searches differ in size. {text} {remedy}"
+
+
+def _count_outliers(ascending: Floats) -> int:
+    """How many of the loudest lie beyond a gap that a Gumbel's tail does not have.
+
+    The gap below the k-th loudest, times k, is exponential with the Gumbel's scale.
+    The m gaps that follow estimate that scale, so the ratio follows F(2, 2m).
+    """
+    size = ascending.size
+    scores = -np.log(-np.log((np.arange(size) + 0.56) / (size + 0.12)))
+    for count in range(min(size // 4, size - FEWEST_MAXIMA), 0, -1):
+        rest = ascending[:-count]
+        scale = rest.std() / scores[:-count].std()
+        gap, m = count * (ascending[-count] - rest[-1]), 0.7 * rest.size
+        if gap > scale * m * ((OUTLIER_P_VALUE / count**2) ** (-1 / m) - 1):
+            return count
+    return 0
+
+
+def _top(search: Search, level: float) -> Top:
+    level = min(level, float(search.statistic.max()))
+    rows = top_rows(search.statistic, search.frequency, None, level)
+    ranks = np.arange(min(rows.size, DETAILED_ROWS))
+    details = search.details(rows["index"][ranks])
+    details.pop("index")
+    rows["index"] = search.input_index(rows["index"])
+    # A chain has found one thing, however often it came back to it.
+    heads = np.zeros(rows.size, int) if search.is_chain else None
+    return Top(rows, level, detailed=ranks, details=details, heads=heads)
