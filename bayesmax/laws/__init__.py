@@ -1,5 +1,6 @@
 """The likelihoods, one in each file, with their parameters, priors and checks."""
 
+from bayesmax.laws.chi2_max import Chi2Max
 from bayesmax.laws.curved import Curved
 from bayesmax.laws.gev import GEV
 from bayesmax.laws.gumbel import Gumbel
@@ -18,6 +19,7 @@ LIKELIHOODS: dict[str, Likelihood] = {
         WholeLaw("chi2"),
         WholeLaw("gaussian"),
         FarSlope(),
+        Chi2Max(),
     )
 }
 CHOICES = (*LIKELIHOODS, AUTO)

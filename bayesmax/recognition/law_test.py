@@ -40,6 +40,7 @@ class LawTest:
         knots: That law as a table of the statistic.
         variate: Its variate at each knot, as the bulk corrected it.
         errors: The other fields of `Law`.
+        likelihood: The one to use, if not the law's own.
     """
 
     reason: str = "no law of single templates is known"
@@ -49,11 +50,14 @@ class LawTest:
     knots: Floats | None = None
     variate: Floats | None = None
     errors: tuple[float, ...] = ()
+    likelihood: str = ""
 
     @property
     def family(self) -> str | None:
         """The likelihood that can use it, whether or not it holds."""
-        return self.parent.family if self.parent and self.knots is not None else None
+        if self.parent is None or self.knots is None:
+            return None
+        return self.likelihood or self.parent.family
 
     def law(self) -> Law | None:
         if self.knots is None or self.variate is None:
