@@ -39,7 +39,10 @@ UNSEEN_LEVELS = {
     "exponential-rise": (stats.chi2(8), np.exp(3 * PLACE)),
     "bucket": (POWER, (0.2 / (PLACE + 0.1)) ** 4 + 1 + 6 * PLACE**2),
     "chirp": (stats.chi2(40), np.exp(0.2 * PLACE * np.sin(20 * PLACE**2))),
-    "notched-root": (CHI2, np.sqrt(0.1 + PLACE) * (1 - 0.6 * (abs(PLACE - 0.8) < 0.03))),
+    "notched-root": (
+        CHI2,
+        np.sqrt(0.1 + PLACE) * (1 - 0.6 * (abs(PLACE - 0.8) < 0.03)),
+    ),
 }
 CALIBRATED: Limits = {"covers": (0.85, 1), "FAP ratio": (0.6, 1.5)}
 COVERS: Limits = {"covers": (0.85, 1)}
@@ -204,7 +207,11 @@ def hough(chosen: Any) -> None:
     def rows() -> Iterator[list[str]]:
         # The runs are in scales from the truth, and hold their true FAP as `value`.
         relative = Scenario(lambda _: ([], []), lambda _: 0.0, float, 1.0, 0.01)
-        for count, share, n_bands in ((200, 0.0755, 20), (100, 0.0755, 20), (400, 0.2, 100)):
+        for count, share, n_bands in (
+            (200, 0.0755, 20),
+            (100, 0.0755, 20),
+            (400, 0.2, 100),
+        ):
             label = f"Binomial({count}, {share}) in {n_bands} sub-bands"
             bank = partial(critical_ratios, stats.binom(count, share), 10**5, n_bands)
             runs = repeat(f"assumed-{label}", partial(run, bank), chosen.seeds)
