@@ -1,16 +1,17 @@
-"""A search, in the two views that batching needs: lined up, and its loudest rows."""
+"""A search in the two views that batching needs: in order, and its loudest rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bayesmax.background.level import Profile
-from bayesmax.background.ties import Lattice, sample_of
-from bayesmax.batching.cleaning import Cleaner
-from bayesmax.batching.ordered import OrderedBank, order_toplist, order_whole
+from bayesmax.background.ties import Lattice
+from bayesmax.batching.ordered import OrderedBank
 from bayesmax.errors import InputError
 from bayesmax.laws.rough import ranks
-from bayesmax.search import Search
+from bayesmax.search import Coordinates
+from bayesmax.sky.shift import Shift
 from bayesmax.validation import Floats
 
 # Enough consecutive rows to tell how a file is ordered.
@@ -21,72 +22,53 @@ CORRELATED_ROWS = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Bank:
+    """A search without its holes.
+
+    Attributes:
+        n_templates: The size of the whole bank.
+        ordered: None if neither a frequency nor the order of the rows means anything.
+        row_order: `"sorted"`, `"correlated"` or `"arbitrary"`.
+        statistic: Every row above `kept_floor`.
+        template_frequency: Those rows' own frequency.
+        coordinates: Their other coordinates.
+        shift: How those give `frequency`, by which the bank is ordered.
+        index: The rows' places in the input, unless all are here.
+        template_span: The lowest and the highest of the templates' own frequencies,
+            if those were shifted.
+        floor: A toplist's lowest value; `-inf` for a whole bank.
+        continuous: `statistic`, spread over the steps of its lattice.
+        sample: A fair sample of all the rows, ascending.
+        profile: The noise level that `ordered` was divided by.
+    """
+
     n_templates: int
-    ordered: (
-        OrderedBank | None
-    )  # None if neither frequency nor row order means anything
-    row_order: str  # "sorted", "correlated" or "arbitrary"
-    # Every row above `kept_floor`, and its place in the input unless all are here.
+    ordered: OrderedBank | None
+    row_order: str
     statistic: Floats
-    frequency: Floats | None
+    template_frequency: Floats | None
+    coordinates: Coordinates
+    shift: Shift
     index: np.ndarray | None
+    template_span: tuple[float, float] | None
     kept_floor: float
     floor: float
-    name: str
-    dof: float | None
-    source: str
-    warnings: tuple[str, ...]
-    continuous: Floats  # `statistic`, spread over the steps of its lattice
-    sample: Floats  # a fair one of the rows, ascending
-    n_holes: int
+    continuous: Floats
+    sample: Floats
     is_condensed: bool = False
+    name: str = "statistic"
+    dof: float | None = None
+    source: str = ""
+    warnings: tuple[str, ...] = ()
+    n_holes: int = 0
     lattice: Lattice | None = None
-    profile: Profile | None = None  # what the ordered was divided by
+    profile: Profile | None = None
 
-
-def hold(search: Search, rng: np.random.Generator) -> Bank:
-    """The bank of a search that is small enough to sort."""
-    raw, frequency = search.statistic, search.frequency
-    size, cleaner = known_size(search.n_templates), Cleaner(rng)
-    refuse_constant(float(raw.min()), float(raw.max()), raw.size)
-    cleaner.learn(raw)
-    if (index := cleaner.templates(raw)) is not None:
-        raw, frequency = raw[index], None if frequency is None else frequency[index]
-        refuse_holes(bool(raw.size and np.ptp(raw) > 0), cleaner)
-    size, order = cleaner.size(size, search.is_toplist), row_order(raw)
-    values, ordered = cleaner.continuous(raw), None
-    floor = float(raw.min()) if search.is_toplist else -np.inf
-    if search.is_toplist and frequency is not None:
-        ordered = order_toplist(values, frequency, size, rng)
-    elif frequency is not None or not (search.is_toplist or order == "sorted"):
-        ordered = order_whole(values, frequency, rng)
-    return Bank(
-        n_templates=size,
-        ordered=ordered,
-        row_order=order,
-        statistic=raw,
-        frequency=frequency,
-        index=index,
-        kept_floor=floor,
-        floor=floor,
-        name=search.name,
-        dof=search.dof,
-        source=search.source,
-        warnings=(*search.warnings, *cleaner.warnings()),
-        continuous=values,
-        sample=sample_of(values),
-        n_holes=cleaner.n_holes,
-        lattice=cleaner.lattice,
-    )
-
-
-def refuse_holes(has_templates: bool, cleaner: Cleaner) -> None:
-    if not has_templates:
-        fill = (cleaner.holes + cleaner.runs).most_common(1)[0][0]
-        raise InputError(
-            "The statistic is constant or nearly so: almost all values equal "
-            f"{fill:g}. Check that it is the right column."
-        )
+    @cached_property
+    def frequency(self) -> Floats | None:
+        """The kept rows' frequency at the detector."""
+        if self.template_frequency is None:
+            return None
+        return self.shift.at_detector(self.template_frequency, self.coordinates)
 
 
 def known_size(n_templates: int | None) -> int:

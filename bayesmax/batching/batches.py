@@ -95,7 +95,7 @@ class Batches:
         return (
             x
             if self.level is None
-            else self.level.offset[index] + self.level.gain[index] * x
+            else self.level.offset[index] + self.level.factor[index] * x
         )
 
     @property

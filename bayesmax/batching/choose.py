@@ -214,10 +214,18 @@ def _batching(bank: Bank, settings: Settings) -> str:
 def make_batches(bank: Bank, settings: Settings, rng: np.random.Generator) -> Batches:
     size = settings.batch_size or first_size(bank.n_templates, settings.likelihood)
     if (count := bank.n_templates // size) < FEWEST_MAXIMA + 3:
+        advice = (
+            "Use a smaller batch size or a larger bank, or fit_maxima if the values "
+            "are maxima already."
+        )
+        if bank.n_holes:
+            advice = (
+                f"Another {bank.n_holes:,} rows repeat one low value, and were dropped "
+                "as holes. Check that it is the right column, and no vetoed band."
+            )
         raise InputError(
             f"Too few maxima: {bank.n_templates} templates make {count} batches of "
-            f"{size}, and a fit needs {FEWEST_MAXIMA + 3}. Use a smaller batch size or "
-            "a larger bank, or fit_maxima if the values are maxima already."
+            f"{size}, and a fit needs {FEWEST_MAXIMA + 3}. {advice}"
         )
     batching = _batching(bank, settings)
     if batching == "contiguous" and bank.ordered is not None:

@@ -12,13 +12,17 @@ from bayesmax.background.ties import (
     lattice_of,
     sample_of,
 )
+from bayesmax.batching.bank import known_size, refuse_constant, row_order
+from bayesmax.errors import InputError
+from bayesmax.search import Search, Stream, bank_size
 from bayesmax.validation import Floats
 
 
 class Cleaner:
     """Learns a bank's fills and its lattice from the chunks as they pass."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
+    def __init__(self, source: Search | Stream, rng: np.random.Generator) -> None:
+        self._source = source
         self.holes: Counter[float] = Counter()
         self.runs: Counter[float] = Counter()
         self.lattice: Lattice | None = None
@@ -40,7 +44,7 @@ class Cleaner:
             self.lattice, self._is_known = lattice_of(sample), True
             # Rows that are sorted by a discrete statistic are nothing but runs.
             is_discrete = self.lattice is not None
-            self._seeks_runs = is_discrete and not _is_sorted(chunk)
+            self._seeks_runs = is_discrete and row_order(chunk) != "sorted"
 
     def templates(self, values: Floats) -> np.ndarray | None:
         """The rows that are no holes, or None for all."""
@@ -63,9 +67,21 @@ class Cleaner:
     def continuous(self, values: Floats) -> Floats:
         return self.lattice.unrounded(values, self._rng) if self.lattice else values
 
-    def size(self, n_templates: int, is_toplist: bool) -> int:
-        """A toplist's fills are unused rows, and were never counted as templates."""
-        return n_templates if is_toplist else n_templates - self.n_holes
+    def extent(self, n_rows: int, lowest: float, highest: float) -> tuple[int, float]:
+        """The bank's size and its floor, from the range of the rows that are no holes."""
+        if not lowest < highest and self.n_holes:
+            fill, count = (self.holes + self.runs).most_common(1)[0]
+            refuse_constant(fill, fill if count == n_rows else np.inf, n_rows)
+            raise InputError(
+                "The statistic is constant or nearly so: almost all values equal "
+                f"{fill:g}. Check that it is the right column."
+            )
+        refuse_constant(lowest, highest, n_rows)
+        source = self._source
+        size, is_toplist = bank_size(n_rows, source.n_templates, source.is_toplist)
+        if is_toplist:  # its fills are unused rows, and were never counted as templates
+            return known_size(size), lowest
+        return n_rows - self.n_holes, -np.inf
 
     def warnings(self) -> tuple[str, ...]:
         if not (found := self.holes + self.runs):
@@ -76,10 +92,3 @@ class Cleaner:
             "template, as in a vetoed stretch, and are left out of the fit and of the "
             "bank's size. If they should hold results, rerun those templates.",
         )
-
-
-def _is_sorted(values: Floats) -> bool:
-    """Wholly or in a few pieces, so that changes of value are few or go one way."""
-    rises = np.count_nonzero(values[1:] > values[:-1])
-    falls = np.count_nonzero(values[1:] < values[:-1])
-    return bool(min(rises, falls) < max(0.4 * max(rises, falls), 100))

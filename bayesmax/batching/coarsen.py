@@ -26,11 +26,6 @@ def coarsen(batches: Batches, factor: int, settings: Settings) -> Batches:
     cut = Cut(size, maxima, disturbed_prior, batches.cluster_size, lower, upper)
     if batches.batching == "contiguous":
         cut = temper(cut, n_batches, settings.likelihood)
-    if (level := batches.level) is not None:
-        gain, offset = (
-            x[:end].reshape(-1, factor).mean(axis=1) for x in (level.gain, level.offset)
-        )
-        level = replace(level, gain=gain, offset=offset)
     return replace(
         batches,
         maxima=maxima,
@@ -42,5 +37,5 @@ def coarsen(batches: Batches, factor: int, settings: Settings) -> Batches:
         start=batches.start[:end:factor],
         stop=batches.stop[factor - 1 : end : factor],
         n_batches=n_batches,
-        level=level,
+        level=batches.level and batches.level.joined(factor),
     )

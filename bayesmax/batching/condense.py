@@ -5,29 +5,22 @@ maximum. Their width is a power of two, doubled as the range grows, so the cells
 depend on neither the order nor the chunking of the rows.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from bayesmax.background.ties import sample_of
-from bayesmax.batching.bank import (
-    Bank,
-    hold,
-    known_size,
-    refuse_constant,
-    refuse_holes,
-    row_order,
-)
+from bayesmax.batching.bank import Bank, row_order
+from bayesmax.batching.chunks import joined, take
 from bayesmax.batching.cleaning import Cleaner
 from bayesmax.batching.ordered import CELLS_IN_BATCH, OrderedBank, order_toplist
 from bayesmax.batching.shuffle import likely_cut
-from bayesmax.search import Chunk, Search, Stream, bank_size
+from bayesmax.search import Chunk
+from bayesmax.sky.shift import Shift
 from bayesmax.validation import Floats
 
-# Banks up to this size are held and sorted.
-HELD_ROWS = 2**22
 N_CELLS = 2**20
 # Rows handled at once: few enough that the temporaries stay in cache.
 BLOCK_ROWS = 2**17
@@ -91,6 +84,7 @@ class Cells:
 
     def add_rows(self, values: Floats, offset: int) -> None:
         """`add` with the row number for a frequency, without spelling it out."""
+        self.cover(0.0, float(offset + values.size - 1))
         width = int(self.width)
         cell = np.arange(offset // width, (offset + values.size - 1) // width + 1)
         self._add_runs(values, cell - self.first, np.maximum(cell * width - offset, 0))
@@ -102,86 +96,65 @@ class Cells:
         loudest = np.maximum.reduceat(values, starts)
         self.maxima[cell] = np.maximum(self.maxima[cell], loudest)
 
-    def expect(self, size: int, frequency: Floats | None) -> None:
-        """Make room for a chunk at once: widening step by step costs more."""
-        if frequency is None:
-            self.width = self.width or 1.0
-            self.cover(0.0, float(size - 1))
-        else:
-            some = frequency[::1009]
-            self.cover(float(some.min()), float(some.max()))
-
     def ordered(
-        self,
-        sample: Chunk,
-        stride: int,
-        toplist_of: int | None,
-        rng: np.random.Generator,
+        self, sample: "Sample", toplist_of: int | None, rng: np.random.Generator
     ) -> OrderedBank:
         used = np.flatnonzero(self.counts)
         counts, maxima = self.counts[used], self.maxima[used]
         centres = np.clip((used + self.first + 0.5) * self.width, self.low, self.high)
         if toplist_of is not None:
-            ordered = order_toplist(maxima, centres, toplist_of, rng)
-            ordered = replace(
-                ordered, finest=CELLS_IN_BATCH * toplist_of // N_CELLS + 1
-            )
+            ordered = order_toplist(maxima, centres, centres, toplist_of, rng)
+            unit, finest = 1, CELLS_IN_BATCH * toplist_of // N_CELLS + 1
         else:
             middles = np.cumsum(counts) - counts / 2
+            ordered = OrderedBank(int(counts.sum()), maxima, centres, middles)
             even = np.all(counts[:-1] == counts[0]) and counts[-1] <= counts[0]
             unit = int(counts[0]) if even else 1
             finest = unit if even else CELLS_IN_BATCH * int(counts.max())
-            ordered = OrderedBank(
-                int(counts.sum()), maxima, centres, middles, unit, finest
-            )
-        assert ordered.positions is not None and sample[1] is not None
+        values, places = np.hstack(sample.parts)
         position = np.zeros(N_CELLS)
         position[used] = ordered.positions
-        places = position[self.locate(sample[1])]
+        places = position[self.locate(places)]
         order = np.argsort(places, kind="stable")
-        return replace(ordered, sample=(sample[0][order], places[order], stride))
+        fair = values[order], places[order], sample.stride
+        return replace(ordered, unit=unit, finest=finest, sample=fair)
 
 
 class LoudestRows:
     """Every row above a cut, which rises so that about KEPT_ROWS remain."""
 
-    def __init__(self) -> None:
-        self.parts: list[Floats] = []
-        self.size, self.cut = 0, -np.inf
+    def __init__(self, first: Floats) -> None:
+        self.parts: list[Chunk] = []
+        self.indices: list[np.ndarray] = []
+        # The first chunk is long, so this is near the final cut.
+        cut = first.dtype.type(likely_cut(first, KEPT_ROWS))
+        self.cut = float(np.nextafter(cut, -np.inf))
 
-    def expect(self, values: Floats) -> None:
-        """Start from a cut near the final one, if the first chunk is long."""
-        if not self.parts:
-            cut = likely_cut(values, KEPT_ROWS)
-            self.cut = float(np.nextafter(values.dtype.type(cut), -np.inf))
+    def add(self, block: Chunk, offset: int) -> None:
+        rows = np.flatnonzero(block.statistic > self.cut)
+        self.parts.append(take(block, rows))
+        self.indices.append(rows + offset)
+        if sum(map(len, self.indices)) > 2 * KEPT_ROWS:
+            self.pruned([])
 
-    def add(self, values: Floats, frequency: Floats | None, offset: int) -> None:
-        rows = np.flatnonzero(values > self.cut)
-        places = rows if frequency is None else frequency[rows]
-        self.parts.append(np.array([values[rows], places, rows + offset], np.float64))
-        self.size += rows.size
-        if self.size > 2 * KEPT_ROWS:
-            self.prune()
-
-    def prune(self) -> Floats:
-        table = np.hstack(self.parts)
-        if self.size > KEPT_ROWS:
-            self.cut = float(np.partition(table[0], -KEPT_ROWS - 1)[-KEPT_ROWS - 1])
-            table = table[:, np.flatnonzero(table[0] > self.cut)]
-        self.parts, self.size = [table], table.shape[1]
-        return table
+    def pruned(self, holes: list[float]) -> Chunk:
+        rows = joined(self.parts)
+        values = rows.statistic
+        if values.size > KEPT_ROWS:
+            self.cut = float(np.partition(values, -KEPT_ROWS - 1)[-KEPT_ROWS - 1])
+        kept = np.flatnonzero((values > self.cut) & ~np.isin(values, holes))
+        self.parts = [take(rows, kept)]
+        self.indices = [np.concatenate(self.indices)[kept]]
+        return self.parts[0]
 
 
 class Sample:
     """Every `stride`-th row, with its frequency or row number."""
 
-    def __init__(self) -> None:
+    def __init__(self, first_size: int) -> None:
         self.parts: list[Floats] = []
         self.size, self.stride = 0, 3  # odd, so as not to keep step with most grids
-
-    def expect(self, size: int) -> None:
-        """Start from the final stride, if the first chunk is long."""
-        while not self.parts and size > self.stride * SAMPLE_ROWS:
+        while first_size > self.stride * SAMPLE_ROWS:
             self.stride *= 3
 
     def add(self, values: Floats, frequency: Floats | None, offset: int) -> None:
@@ -190,115 +163,71 @@ class Sample:
         self.parts.append(np.array([values[rows], places], np.float64))
         self.size += rows.size
         if self.size > SAMPLE_ROWS:
-            table = np.hstack(self.parts)[:, ::3].copy()
-            self.parts, self.size, self.stride = (
-                [table],
-                table.shape[1],
-                3 * self.stride,
-            )
+            self.parts = [np.hstack(self.parts)[:, ::3].copy()]
+            self.size, self.stride = self.parts[0].shape[1], 3 * self.stride
+
+
+def _blocks(chunks: Iterable[Chunk], cleaner: Cleaner) -> Iterator[Chunk]:
+    for chunk in chunks:
+        cleaner.learn(chunk.statistic)
+        for start in range(0, chunk.statistic.size, BLOCK_ROWS):
+            yield take(chunk, slice(start, start + BLOCK_ROWS))
 
 
 def condense(
-    chunks: Iterable[Chunk], about: Stream | Search, rng: np.random.Generator
+    head: Chunk,
+    rest: Iterable[Chunk],
+    shift: Shift,
+    cleaner: Cleaner,
+    rng: np.random.Generator,
 ) -> Bank:
-    cells, loudest, sample, cleaner = Cells(), LoudestRows(), Sample(), Cleaner(rng)
-    n_rows, n_kept, lowest, order, has_frequency = 0, 0, np.inf, "", False
-    for statistic, frequencies in chunks:
-        cleaner.learn(statistic)
-        has_frequency = frequencies is not None
-        cells.expect(n_kept + statistic.size, frequencies)
-        loudest.expect(statistic)
-        sample.expect(statistic.size)
-        for start in range(0, statistic.size, BLOCK_ROWS):
-            block = slice(start, start + BLOCK_ROWS)
-            values = statistic[block]
-            frequency = None if frequencies is None else frequencies[block]
-            loudest.add(values, frequency, n_rows)
-            n_rows += values.size
-            if (kept := cleaner.templates(values)) is not None:
-                values = values[kept]
-                frequency = None if frequency is None else frequency[kept]
-            if not values.size:
-                continue
-            order = order or row_order(values)
-            lowest, values = (
-                min(lowest, float(values.min())),
-                cleaner.continuous(values),
-            )
-            if frequency is None:
-                cells.add_rows(values, n_kept)
-            else:
-                cells.add(values, frequency)
-            sample.add(values, frequency, n_kept)
-            n_kept += values.size
-    if len(cleaner.holes) == 1 and not n_kept:
-        refuse_constant(fill := next(iter(cleaner.holes)), fill, n_rows)
-    refuse_holes(n_kept > 0, cleaner)
-    refuse_constant(lowest, float(cells.maxima.max()), n_kept)
-    size, is_toplist = bank_size(n_rows, about.n_templates, about.is_toplist)
-    size = cleaner.size(known_size(size), is_toplist)
-    sampled, places = np.hstack(sample.parts)
+    """The bank of a search whose first chunk is long."""
+    has_frequency, size = head.frequency is not None, head.statistic.size
+    cells, loudest, sample = Cells(), LoudestRows(head.statistic), Sample(size)
+    # Room for the first chunk at once: widening step by step costs more.
+    _, some, at = take(head, slice(None, None, 1009))
+    some = np.array([0.0, size - 1]) if some is None else shift.at_detector(some, at)
+    cells.width = 0.0 if has_frequency else 1.0
+    cells.cover(float(some.min()), float(some.max()))
+    n_rows, n_kept, lowest, order, low, high = 0, 0, np.inf, "", np.inf, -np.inf
+    for block in _blocks(chain([head], rest), cleaner):
+        loudest.add(block, n_rows)
+        n_rows += block.statistic.size
+        if (kept := cleaner.templates(block.statistic)) is not None:
+            block = take(block, kept)
+        values, frequency, coordinates = block
+        if not values.size:
+            continue
+        order, lowest = order or row_order(values), min(lowest, float(values.min()))
+        values = cleaner.continuous(values)
+        if frequency is None:
+            cells.add_rows(values, n_kept)
+        else:
+            if shift.coefficients:
+                low, high = min(low, frequency.min()), max(high, frequency.max())
+            cells.add(values, frequency := shift.at_detector(frequency, coordinates))
+        sample.add(values, frequency, n_kept)
+        n_kept += values.size
+    size, floor = cleaner.extent(n_rows, lowest, float(cells.maxima.max()))
     ordered = None
-    if has_frequency or not (is_toplist or order == "sorted"):
-        ordered = cells.ordered(
-            (sampled, places), sample.stride, size if is_toplist else None, rng
-        )
-        if not has_frequency:
-            ordered = replace(ordered, frequency=None)
-    top = loudest.prune()
-    if cleaner.holes:
-        top = top[:, ~np.isin(top[0], list(cleaner.holes))]
+    if has_frequency or (np.isinf(floor) and order != "sorted"):
+        ordered = cells.ordered(sample, size if np.isfinite(floor) else None, rng)
+        ordered = ordered if has_frequency else replace(ordered, frequency=None)
+    top = loudest.pruned(list(cleaner.holes))
+    statistic = top.statistic.astype(np.float64)
     return Bank(
         n_templates=size,
         ordered=ordered,
         row_order=order,
-        statistic=top[0],
-        frequency=top[1] if has_frequency else None,
-        index=top[2].astype(np.int64),
+        statistic=statistic,
+        template_frequency=top.frequency,
+        coordinates=top.coordinates,
+        shift=shift,
+        index=loudest.indices[0],
+        template_span=(float(low), float(high)) if low <= high else None,
         kept_floor=loudest.cut,
-        floor=lowest if is_toplist else -np.inf,
-        name=about.name,
-        dof=about.dof,
-        source=about.source,
-        warnings=(*about.warnings, *cleaner.warnings()),
-        continuous=cleaner.continuous(top[0]),
-        sample=sample_of(sampled),
+        floor=floor,
+        continuous=cleaner.continuous(statistic),
+        sample=sample_of(np.concatenate([part[0] for part in sample.parts])),
         is_condensed=True,
-        n_holes=cleaner.n_holes,
-        lattice=cleaner.lattice,
     )
-
-
-def bank_of_search(
-    search: Search, batch_size: int | None, rng: np.random.Generator
-) -> Bank:
-    """Condense a large search, unless its cells would be too coarse for the batches."""
-    if search.statistic.size > HELD_ROWS:
-        bank = condense([(search.statistic, search.frequency)], search, rng)
-        ordered = bank.ordered
-        if ordered is None or (
-            ordered.allows(batch_size)
-            if batch_size
-            else 1000 * ordered.finest <= bank.n_templates
-        ):
-            return bank
-    return hold(search, rng)
-
-
-def bank_of_stream(stream: Stream, rng: np.random.Generator) -> Bank:
-    if stream.is_toplist:
-        known_size(stream.n_templates)
-    chunks, held, n_rows = iter(stream), [], 0
-    for chunk in chunks:
-        held.append(chunk)
-        n_rows += chunk[0].size
-        if n_rows > HELD_ROWS:
-            break
-    statistic = np.concatenate([values for values, _ in held])
-    columns = [frequency for _, frequency in held if frequency is not None]
-    frequency = np.concatenate(columns) if columns else None
-    held.clear()
-    if n_rows > HELD_ROWS:
-        return condense(chain([(statistic, frequency)], chunks), stream, rng)
-    about = stream.n_templates, stream.is_toplist, stream.name, stream.source
-    return hold(Search(statistic, frequency, *about, stream.warnings, stream.dof), rng)

@@ -13,8 +13,8 @@ CELLS_IN_BATCH = 4
 GAP_RATIO = 4
 # Fewer entries than this between long gaps are stragglers, not a stretch of bank.
 PIECE_ENTRIES = 20
-# Rows this long are mixed by sorting, in parts that stay in the processor's cache.
-QUICKLY_MIXED, MIXED_AT_ONCE = range(32, 2**12 + 1), 2**15
+# So many quantiles stand for the shifts of all the templates.
+N_SHIFTS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +40,7 @@ class OrderedBank:
     def _mixed(self) -> Floats:
         mixed = np.sort(self.values.reshape(-1, self.unit))
         rng = np.random.default_rng(self.mixing_seed)
-        if self.unit not in QUICKLY_MIXED:
-            return rng.permuted(mixed, axis=1, out=mixed).ravel()
-        for rows in np.array_split(mixed, mixed.size // MIXED_AT_ONCE + 1):
-            rows.ravel()[:] = rows.take(_permutations(len(rows), self.unit, rng))
-        return mixed.ravel()
+        return rng.permuted(mixed, axis=1, out=mixed).ravel()
 
     def _values(self, batch_size: int) -> Floats:
         """Mixing is slow, and matters only to batches that split a frequency."""
@@ -92,22 +88,6 @@ class OrderedBank:
         rows = np.flatnonzero(values > level)
         places = rows if positions is None else positions[rows].astype(np.int64)
         return places // batch_size, stride
-
-
-def _permutations(count: int, length: int, rng: np.random.Generator) -> np.ndarray:
-    """Places in a flat array of `count` rows, each row's in a random order.
-
-    Sorting random words that end in their own place is quicker than shuffling. Twenty
-    bits stay random, so ties are too rare to matter.
-    """
-    words = rng.bit_generator.random_raw(count * length // 2 + 1).view(np.uint32)
-    keys = words[: count * length].reshape(count, length)
-    keys <<= 12
-    keys |= np.arange(length, dtype=np.uint32)
-    keys.sort()
-    keys &= 2**12 - 1
-    keys += length * np.arange(count, dtype=np.uint32)[:, None]
-    return keys.ravel()
 
 
 def _repeats(frequency: Floats, grid: Floats) -> bool:
@@ -167,22 +147,38 @@ def _unsearched(gaps: Floats) -> np.ndarray:
 
 
 def order_toplist(
-    values: Floats, frequency: Floats, n_templates: int, rng: np.random.Generator
+    values: Floats,
+    frequency: Floats,
+    own: Floats,
+    n_templates: int,
+    rng: np.random.Generator,
 ) -> OrderedBank:
-    """Place a toplist's entries, taking the bank to be even but for its gaps."""
-    order = np.lexsort((values, frequency))
-    values, frequency = values[order], frequency[order].astype(float)
-    distinct, place = np.unique(frequency, return_inverse=True)
+    """Place a toplist's entries among the templates that it left out.
+
+    The bank is taken to be even in the templates' `own` frequency, but for its gaps.
+    With G the share of it below a frequency, the share below f at the detector is the
+    mean of G(f - s) over the entries' shifts s. So it thins out towards its edges.
+    """
+    distinct = np.unique(own).astype(float)
     gaps = np.diff(distinct)
     # Entries at one grid frequency spread over its bin.
     step = np.quantile(gaps, 0.1, method="lower") if gaps.size else 1.0
     skipped = _unsearched(gaps)
-    gaps[skipped] = step
-    along = np.append(0.0, np.cumsum(gaps))
-    offsets = along[place] + step * rng.random(values.size)
-    positions = n_templates * offsets / (along[-1] + step)
-    order = np.argsort(positions)
-    ends = tuple((float(distinct[at]), float(distinct[at + 1])) for at in skipped)
+    ends = distinct[np.sort(np.r_[0, skipped, skipped + 1, gaps.size])]
+    ends[1::2] += step
+    along = np.cumsum(np.diff(ends, prepend=0) * (np.arange(ends.size) % 2))
+    shifts = np.zeros(1)
+    if frequency is not own:
+        shifts = np.quantile(frequency - own, (np.arange(N_SHIFTS) + 0.5) / N_SHIFTS)
+    knots = np.unique(ends + shifts[:, None])
+    below = np.mean([np.interp(knots - each, ends, along) for each in shifts], axis=0)
+    order = np.lexsort((values, frequency))
+    values, frequency = values[order], frequency[order].astype(float)
+    spread = frequency + step * rng.random(values.size)
+    positions = np.interp(spread, knots, n_templates * below / along[-1])
+    positions = np.minimum(positions, np.nextafter(n_templates, 0))
+    order = np.argsort(spread)
+    holes = tuple((float(distinct[at]), float(distinct[at + 1])) for at in skipped)
     return OrderedBank(
-        n_templates, values[order], frequency, positions[order], gaps=ends
+        n_templates, values[order], frequency, positions[order], gaps=holes
     )

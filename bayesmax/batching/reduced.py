@@ -1,6 +1,6 @@
 """All that later stages keep of a search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from bayesmax.batching.top import Top
 from bayesmax.errors import Doubt
 from bayesmax.laws.gumbel_mle import gumbel_mle
 from bayesmax.recognition.parents import Parent, nominal
+from bayesmax.sky.shift import Shift
 from bayesmax.validation import Floats
 
 
@@ -22,10 +23,12 @@ class About:
     Attributes:
         name: The statistic's name.
         source: Where the search came from.
-        span: The lowest and highest frequency, if the search had frequencies.
+        span: The lowest and highest frequency at the detector, if there are frequencies.
         floor: A toplist's lowest value; `-inf` for a whole bank.
         classic: The location and scale of the paper's point estimate, if there is one.
         nominal: The law that a statistic of this name has in Gaussian noise, if known.
+        shift: How the templates' own frequencies give those at the detector.
+        template_span: The lowest and highest of those, if they were shifted.
     """
 
     name: str = "statistic"
@@ -34,6 +37,8 @@ class About:
     floor: float = -np.inf
     classic: tuple[float, float] | None = None
     nominal: Parent | None = None
+    shift: Shift = field(default_factory=Shift)
+    template_span: tuple[float, float] | None = None
 
     @property
     def has_frequency(self) -> bool:
@@ -55,14 +60,12 @@ class Reduced:
 
 
 def describe(bank: Bank, dof: float | None, rng: np.random.Generator) -> About:
+    span = None
+    if bank.ordered is not None and bank.ordered.frequency is not None:
+        span = float(bank.ordered.frequency[0]), float(bank.ordered.frequency[-1])
     classic, law = _classic(bank, rng), nominal(bank.name, dof)
-    return About(bank.name, bank.source, _span(bank), bank.floor, classic, law)
-
-
-def _span(bank: Bank) -> tuple[float, float] | None:
-    if bank.ordered is None or bank.ordered.frequency is None:
-        return None
-    return float(bank.ordered.frequency[0]), float(bank.ordered.frequency[-1])
+    shifted = bank.shift, bank.template_span
+    return About(bank.name, bank.source, span, bank.floor, classic, law, *shifted)
 
 
 def classic_estimate(maxima: Floats, n_batches: float) -> tuple[float, float] | None:

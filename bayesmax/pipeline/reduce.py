@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmax.background.ties import strays
-from bayesmax.batching.bulk import check_law
 from bayesmax.batching.choose import given_batches, make_batches
-from bayesmax.batching.condense import bank_of_search, bank_of_stream
+from bayesmax.batching.intake import read_bank
 from bayesmax.batching.levelling import levelled, with_level
 from bayesmax.batching.reduced import About, Reduced, classic_estimate, describe
 from bayesmax.batching.top import Top, top_of, top_rows
 from bayesmax.checks.bank import bank_warnings, refuse_degenerate, repeat_warnings
 from bayesmax.errors import Doubt, Kind
+from bayesmax.pipeline.bulk import check_law
 from bayesmax.search import Search, Stream
 from bayesmax.settings import Settings
 from bayesmax.validation import Floats
@@ -21,11 +21,7 @@ from bayesmax.validation import Floats
 def reduce(source: Search | Stream, settings: Settings, size_declared: bool) -> Reduced:
     for_order, later = np.random.default_rng([settings.seed, 0]).spawn(2)
     for_batches, for_classic, for_bulk = later.spawn(3)
-    if isinstance(source, Search):
-        bank = bank_of_search(source, settings.batch_size, for_order)
-    else:
-        bank = bank_of_stream(source, for_order)
-    bank = levelled(bank)
+    bank = levelled(read_bank(source, settings, for_order))
     batches = with_level(make_batches(bank, settings, for_batches), bank)
     about = describe(bank, settings.dof or bank.dof, for_classic)
     refuse_degenerate(batches, about.is_toplist)

@@ -5,9 +5,10 @@ import pytest
 from banks import FREQUENCY, SIZE, noise
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
+from sky_model import InChunks
 
 from bayesmax import Search
-from bayesmax.batching import condense
+from bayesmax.batching import intake
 from bayesmax.batching.dependence import autocorrelation_time
 from bayesmax.batching.observations import quadrature
 from bayesmax.batching.shuffle import deal
@@ -22,6 +23,10 @@ def batched(*arguments, **options):
 def reduced(values, frequency=None, n_templates=None, **options):
     search = Search(values, frequency, n_templates)
     return reduce(search, checked_settings(**options), True)
+
+
+def bank_of(source):
+    return intake.read_bank(source, checked_settings(), np.random.default_rng(0))
 
 
 def test_contiguous_batches_follow_frequency_and_leave_the_short_one_out():
@@ -77,16 +82,15 @@ def test_dealing_a_toplist_of_ten_billion_templates():
 
 @pytest.mark.parametrize("kind", [np.float32, np.float64])
 @pytest.mark.parametrize("step", [1.0, 64.0])
-def test_cells_depend_on_neither_order_nor_chunks(kind, step):
+def test_cells_depend_on_neither_order_nor_chunks(monkeypatch, kind, step):
+    monkeypatch.setattr(intake, "HELD_ROWS", 1000)
     values = noise(2, 300_000).astype(kind)
     frequency = 100 + np.arange(values.size) // step * 1e-6
     frequency[-1] = 140  # so that a cell holds many rows
     order = np.random.default_rng(0).permutation(values.size)
-    pieces = [(values[rows], frequency[rows]) for rows in np.array_split(order, 7)]
-    whole, parts = (
-        condense.condense(chunks, Search(values), np.random.default_rng(0))
-        for chunks in ([(values, frequency)], pieces)
-    )
+    whole = bank_of(InChunks(Search(values, frequency), 1))
+    parts = bank_of(InChunks(Search(values[order], frequency[order]), 7))
+    assert whole.is_condensed and parts.is_condensed
     assert_array_equal(whole.ordered.values, parts.ordered.values)
     assert_array_equal(whole.ordered.positions, parts.ordered.positions)
     assert whole.ordered.values.max() == values.max()
@@ -97,7 +101,7 @@ def test_a_condensed_bank_gives_the_maxima_of_a_held_one(monkeypatch, has_freque
     values = noise(3, 3_000_000)
     frequency = np.linspace(100, 101, values.size) if has_frequency else None
     held = reduced(values, frequency, batch_size=2000)
-    monkeypatch.setattr(condense, "HELD_ROWS", 1000)
+    monkeypatch.setattr(intake, "HELD_ROWS", 1000)
     condensed = reduced(values, frequency, batch_size=2000)
     # A cell of six rows may straddle the edge of a contiguous batch.
     assert np.mean(held.batches.maxima == condensed.batches.maxima) > 0.99

@@ -1,0 +1,122 @@
+"""Search or stream -> bank. A small one is held and sorted, a large one condensed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmax.background.ties import sample_of
+from bayesmax.batching.bank import Bank, known_size, row_order
+from bayesmax.batching.chunks import joined, take
+from bayesmax.batching.cleaning import Cleaner
+from bayesmax.batching.condense import condense
+from bayesmax.batching.ordered import order_toplist, order_whole
+from bayesmax.errors import InputError
+from bayesmax.search import Chunk, Search, Stream
+from bayesmax.settings import Settings
+from bayesmax.sky.shift import Shift, from_times
+
+# Banks up to this size are held and sorted.
+HELD_ROWS = 2**22
+# A bank in memory is condensed only if its cells allow this many batches.
+LEAST_BATCHES = 1000
+# Rows enough to reach the corners of a bank's sky and spin-down.
+SWEPT_ROWS = 1000
+
+
+def read_bank(
+    source: Search | Stream, settings: Settings, rng: np.random.Generator
+) -> Bank:
+    if source.is_chain:
+        raise InputError(
+            f"{source.source or 'The input'} is the chain of an MCMC search. Its "
+            "samples crowd around the loudest point, so they are no template bank. Run "
+            "the same search at other sky positions, and pass those as off_source= "
+            "(--off-source)."
+        )
+    if source.is_toplist:
+        known_size(source.n_templates)
+    chunks = source.chunks()
+    head = _head(chunks)
+    ref_time = source.ref_time if settings.ref_time is None else settings.ref_time
+    shift = from_times(settings.span or source.span, ref_time, head.coordinates)
+    bank, cleaner = None, Cleaner(source, rng)
+    if head.statistic.size > HELD_ROWS:
+        bank = condense(head, chunks, shift, cleaner, rng)
+        if isinstance(source, Search) and _is_coarse(bank, settings.batch_size):
+            bank, cleaner = None, Cleaner(source, rng)
+    bank = bank or hold(head, shift, cleaner, rng)
+    return replace(
+        bank,
+        shift=_with_sweep(bank),
+        name=source.name,
+        dof=source.dof,
+        source=source.source,
+        warnings=(*source.warnings, *cleaner.warnings()),
+        n_holes=cleaner.n_holes,
+        lattice=cleaner.lattice,
+    )
+
+
+def _head(chunks: Iterator[Chunk]) -> Chunk:
+    """All the rows, or the first chunks that together exceed HELD_ROWS."""
+    held, n_rows = [], 0
+    for chunk in chunks:
+        held.append(chunk)
+        if (n_rows := n_rows + chunk.statistic.size) > HELD_ROWS:
+            break
+    return joined(held)
+
+
+def _is_coarse(bank: Bank, batch_size: int | None) -> bool:
+    size = batch_size or bank.n_templates // LEAST_BATCHES
+    return bank.ordered is not None and not bank.ordered.allows(size)
+
+
+def _with_sweep(bank: Bank) -> Shift:
+    if bank.template_frequency is None or not bank.coordinates:
+        return bank.shift
+    rows = np.linspace(0, bank.statistic.size - 1, SWEPT_ROWS).astype(int)
+    frequency = bank.template_frequency[rows].astype(float)
+    sweeps = bank.shift.sweeps(
+        frequency, {name: x[rows] for name, x in bank.coordinates.items()}
+    )
+    shares = sweeps[frequency > 0] / frequency[frequency > 0]
+    return replace(bank.shift, sweep=float(shares.max(initial=0)))
+
+
+def hold(rows: Chunk, shift: Shift, cleaner: Cleaner, rng: np.random.Generator) -> Bank:
+    """The bank of a search that is small enough to sort."""
+    n_rows = rows.statistic.size
+    cleaner.learn(rows.statistic)
+    if (index := cleaner.templates(rows.statistic)) is not None:
+        rows = take(rows, index)
+    raw, own, coordinates = rows
+    lowest, highest = float(raw.min(initial=np.inf)), float(raw.max(initial=-np.inf))
+    size, floor = cleaner.extent(n_rows, lowest, highest)
+    values, order, ordered, span = cleaner.continuous(raw), row_order(raw), None, None
+    if own is not None:
+        frequency = shift.at_detector(own, coordinates)
+        if shift.coefficients:
+            span = float(own.min()), float(own.max())
+        if np.isfinite(floor):
+            ordered = order_toplist(values, frequency, own, size, rng)
+        else:
+            ordered = order_whole(values, frequency, rng)
+    elif np.isinf(floor) and order != "sorted":
+        ordered = order_whole(values, None, rng)
+    return Bank(
+        n_templates=size,
+        ordered=ordered,
+        row_order=order,
+        statistic=raw,
+        template_frequency=own,
+        coordinates=coordinates,
+        shift=shift,
+        index=index,
+        template_span=span,
+        kept_floor=floor,
+        floor=floor,
+        continuous=values,
+        sample=sample_of(values),
+    )

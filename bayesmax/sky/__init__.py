@@ -1,0 +1,1 @@
+"""The frequency at which the detector saw each template."""
