@@ -93,10 +93,11 @@ def row_order(values: Floats) -> str:
     middle = max(0, (values.size - PROBE_ROWS) // 2)
     probe = values[middle : middle + PROBE_ROWS]
     steps = np.sign(np.diff(probe))
-    if not steps.any():
+    if np.count_nonzero(steps) < steps.size / 100:  # a discrete statistic, or a hole
         steps = np.sign(np.diff(values[:: max(1, values.size // PROBE_ROWS)]))
-    # Not all steps: several sorted files may have been joined.
-    if abs(steps.sum()) >= 0.8 * np.count_nonzero(steps):
+    # A few steps may go the other way: several sorted files may have been joined.
+    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    if min(rises, falls) <= max((rises + falls) / 10, steps.size / 500):
         return "sorted"
     # Each piece about its own mean, so that the edge of a line is not correlation.
     pieces = np.array_split(ranks(probe), max(1, probe.size // PIECE_ROWS))

@@ -68,7 +68,7 @@ class Cleaner:
         return self.lattice.unrounded(values, self._rng) if self.lattice else values
 
     def extent(self, n_rows: int, lowest: float, highest: float) -> tuple[int, float]:
-        """The bank's size and its floor, from the range of the rows that are no holes."""
+        """The bank's size and its floor, given the range of its templates' values."""
         if not lowest < highest and self.n_holes:
             fill, count = (self.holes + self.runs).most_common(1)[0]
             refuse_constant(fill, fill if count == n_rows else np.inf, n_rows)

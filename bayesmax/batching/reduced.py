@@ -23,7 +23,7 @@ class About:
     Attributes:
         name: The statistic's name.
         source: Where the search came from.
-        span: The lowest and highest frequency at the detector, if there are frequencies.
+        span: The lowest and highest frequency at the detector, if there is one.
         floor: A toplist's lowest value; `-inf` for a whole bank.
         classic: The location and scale of the paper's point estimate, if there is one.
         nominal: The law that a statistic of this name has in Gaussian noise, if known.

@@ -78,7 +78,7 @@ class Shift:
         return (frequency + np.float64(added)) * (1 + doppler)
 
     def sweeps(self, frequency: Floats, coordinates: Coordinates) -> Floats:
-        """How far each template's frequency at the detector strays from its mean, in Hz.
+        """How far each template strays from its mean frequency at the detector, in Hz.
 
         Without the times it is a bound, which does not allow for the spin-down.
         """

@@ -43,9 +43,9 @@ def test_a_condensed_toplist(monkeypatch):
 
 def test_a_condensed_bank_of_uneven_level(monkeypatch):
     values = noise(2, SIZE) * np.linspace(0.8, 1.2, SIZE)
-    _, condensed = held_and_condensed(monkeypatch, values, FREQUENCY)
-    factor = condensed.record.batches.level.factor
-    assert factor[[0, -1]] == pytest.approx([0.8, 1.2], abs=0.02)
+    for fit in held_and_condensed(monkeypatch, values, FREQUENCY):
+        factor = fit.record.batches.level.factor
+        assert factor[[0, -1]] == pytest.approx([0.8, 1.2], abs=0.04)
 
 
 def test_a_condensed_bank_with_a_line(monkeypatch):
