@@ -1,7 +1,13 @@
-"""Posterior -> the loudest candidate's distribution, thresholds and bands."""
+"""The loudest candidate's posterior predictive distribution, and its thresholds.
+
+Each posterior draw gives a law F_i of the loudest value in noise. The predictive CDF is
+their mean, and the threshold is where that is 1 - FAP. Credible intervals are quantiles
+over the draws.
+"""
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +18,6 @@ from bayesmax.validation import Floats, checked_faps, choice, probability
 
 # Values evaluated against all draws at once: 8 MB an array for 4,000 draws.
 BLOCK = 256
-# Newton's steps take about five. Halving the bracket, their fallback, takes under 70.
-MOST_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -72,40 +76,31 @@ def _band_quantiles(credibility: float) -> list[float]:
     return [0.5, outside, 1 - outside]
 
 
-def _log_mean_exp(terms: Floats) -> Floats:
-    """Over the last axis."""
-    largest = np.nan_to_num(terms.max(axis=-1), neginf=0.0)
-    with np.errstate(divide="ignore"):
-        return largest + np.log(np.exp(terms - largest[..., None]).mean(axis=-1))
+def _pdf(law: Tail, x: Array) -> Array:
+    return np.exp(law.log_pdf(x))
 
 
 def _quantile(law: Tail, chance: float, upper: bool) -> float:
     """Where the draws' mean survival function, or else their mean CDF, is `chance`."""
+    from scipy.optimize import brentq
+
     if chance > 0.5:
         chance, upper = 1 - chance, not upper
     each = law.isf(np.float64(chance)) if upper else law.ppf(np.float64(chance))
-    if chance == 0:
+    if chance == 0 or np.isinf(each.min()):
         return each.max() if upper else each.min()
     # The root lies among the draws' own. asinh tames a heavy tail's range.
     centre, unit = np.mean(law.loc), np.mean(law.scale)
-    ends = np.array([each.min(), each.mean(), each.max()])
-    low, y, high = np.clip(np.arcsinh((ends - centre) / unit), -700, 700)
-    if not np.isfinite(y):
+    ends = np.arcsinh((np.array([each.min(), each.max()]) - centre) / unit)
+
+    def excess(y: float) -> float:
+        mass = (law.sf if upper else law.cdf)(centre + unit * np.sinh(y)).mean()
+        return float(np.log(max(mass / chance, 1e-300)))
+
+    low, high = np.clip(ends, -700, 700) + [-1e-3, 1e-3]
+    if excess(low) * excess(high) > 0:  # beyond the range of a double
         return each.max() if upper else each.min()
-    for _ in range(MOST_STEPS):
-        log_cdf, log_rate = law.log_cdf_and_rate(centre + unit * np.sinh(y))
-        mass = np.mean(-np.expm1(log_cdf) if upper else np.exp(log_cdf))
-        excess = np.log(mass / chance) * (1 if upper else -1)
-        low, high = (y, high) if excess > 0 else (low, y)
-        # Newton's step in the logarithm of the mass, which is nearly straight in x.
-        step = excess * mass / np.mean(np.exp(log_cdf + log_rate)) / unit
-        after = np.arcsinh(np.sinh(y) + step)
-        if abs(excess) < 1e-7 and np.isfinite(after):  # the error is now its square
-            return centre + unit * np.sinh(after)
-        if high - low < 1e-14:
-            break
-        y = after if low < after < high else (low + high) / 2
-    return centre + unit * np.sinh(y)
+    return centre + unit * np.sinh(brentq(excess, low, high, xtol=1e-11))
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,60 +110,67 @@ class Loudest:
     Its methods are named as in SciPy's distributions, and take arrays.
     """
 
-    law: Tail  # one law for each posterior draw
+    law: Tail  # one law for each posterior draw, which gives the credible intervals
+    ceiling: Tail | None = None  # if given, the answer in place of their mean
+
+    @property
+    def _averaged(self) -> Tail:
+        return self.ceiling or self.law
 
     def __repr__(self) -> str:
         return f"<loudest-candidate distribution, median {self.ppf(0.5):.6g}>"
 
-    def _curve(self, kind: str) -> Callable[[Array], Array]:
-        if choice(kind, "kind", ("pdf", "cdf", "sf")) == "pdf":
-            return lambda x: np.exp(self.law.log_pdf(x))
-        return self.law.cdf if kind == "cdf" else self.law.sf
-
     def _over_draws(
-        self, x: Any, kind: str, quantiles: list[float] | None = None
+        self, x: Any, curve: Callable[[Array], Array], summary: Any = np.mean
     ) -> Any:
-        """The mean of a curve over the draws, or its quantiles."""
-        curve, points = self._curve(kind), _numbers(x, "x")
-        flat = points.reshape(-1, 1)
-        blocks = map(curve, np.array_split(flat, flat.size // BLOCK + 1))
-        if quantiles is None:
-            means = [block.mean(axis=1) for block in blocks]
-            return np.concatenate(means).reshape(points.shape)[()]
-        parts = [np.quantile(block, quantiles, axis=1) for block in blocks]
-        return np.hstack(parts).reshape(len(quantiles), *points.shape)
+        """A summary of a curve over the draws: one value or a few, at each x."""
+        points = _numbers(x, "x")
+        blocks = np.array_split(points.reshape(-1, 1), points.size // BLOCK + 1)
+        found = np.hstack([summary(curve(block), axis=1) for block in blocks])
+        return found.reshape(found.shape[:-1] + points.shape)[()]
+
+    def _quantiles(self, x: Any, kind: str, credibility: float) -> Any:
+        """The median and the credible interval of a curve."""
+        curves = {
+            "pdf": partial(_pdf, self.law),
+            "cdf": self.law.cdf,
+            "sf": self.law.sf,
+        }
+        summary = partial(np.quantile, q=_band_quantiles(credibility))
+        return self._over_draws(x, curves[choice(kind, "kind", tuple(curves))], summary)
 
     def pdf(self, x: Any) -> Any:
         """The density."""
-        return self._over_draws(x, "pdf")
+        return self._over_draws(x, partial(_pdf, self._averaged))
 
     def cdf(self, x: Any) -> Any:
         """P(loudest ≤ x)."""
-        return self._over_draws(x, "cdf")
+        return self._over_draws(x, self._averaged.cdf)
 
     def sf(self, x: Any) -> Any:
         """P(loudest > x): the false-alarm probability of x."""
-        return self._over_draws(x, "sf")
+        return self._over_draws(x, self._averaged.sf)
 
     def _log_mean(self, x: Any, log_curve: Callable[[Array], Array]) -> Any:
-        points = _numbers(x, "x")
-        blocks = np.array_split(points.reshape(-1, 1), points.size // BLOCK + 1)
-        means = [_log_mean_exp(log_curve(block)) for block in blocks]
-        return np.concatenate(means).reshape(points.shape)[()]
+        from scipy.special import logsumexp
+
+        return self._over_draws(x, log_curve, logsumexp) - np.log(
+            self._averaged.loc.size
+        )
 
     def logpdf(self, x: Any) -> Any:
         """The logarithm of `pdf`."""
-        return self._log_mean(x, self.law.log_pdf)
+        return self._log_mean(x, self._averaged.log_pdf)
 
     def logcdf(self, x: Any) -> Any:
         """The logarithm of `cdf`."""
         chance = np.minimum(self.sf(x), 0.5)  # near 1, only its complement is precise
-        low = self._log_mean(x, self.law.log_cdf)
+        low = self._log_mean(x, self._averaged.log_cdf)
         return np.where(chance < 0.5, np.log1p(-chance), low)[()]
 
     def logsf(self, x: Any) -> Any:
         """The logarithm of `sf`. It stays finite where `sf` underflows."""
-        return self._log_mean(x, self.law.log_sf)
+        return self._log_mean(x, self._averaged.log_sf)
 
     def ppf(self, q: Any) -> Any:
         """The inverse of `cdf`."""
@@ -183,26 +185,26 @@ class Loudest:
         if np.any((levels < 0) | (levels > 1)):
             raise InputError("q must lie between 0 and 1.")
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            roots = [_quantile(self.law, float(x), upper) for x in levels.flat]
+            roots = [_quantile(self._averaged, float(x), upper) for x in levels.flat]
         return np.reshape(roots, levels.shape)[()]
 
     def _moments(self) -> tuple[float, float]:
         # The trapezoid rule converges geometrically against the Gumbel density.
         u = np.arange(-4, 120, 0.25)[:, None]
         weight = np.exp(-u - np.exp(-u))
-        weight /= weight.sum() * self.law.loc.size
+        weight /= weight.sum() * self._averaged.loc.size
         with np.errstate(over="ignore", invalid="ignore"):
-            levels = self.law.level(u)
+            levels = self._averaged.level(u)
             mean = float(np.sum(weight * levels))
             return mean, float(np.sqrt(np.sum(weight * (levels - mean) ** 2)))
 
     def mean(self) -> float:
         """The mean. It is infinite if a GEV draw has xi ≥ 1."""
-        return self._moments()[0] if self.law.has_moment(1) else np.inf
+        return self._moments()[0] if self._averaged.has_moment(1) else np.inf
 
     def std(self) -> float:
         """The standard deviation. It is infinite if a GEV draw has xi ≥ 1/2."""
-        return self._moments()[1] if self.law.has_moment(2) else np.inf
+        return self._moments()[1] if self._averaged.has_moment(2) else np.inf
 
     def var(self) -> float:
         """The variance."""
@@ -220,14 +222,14 @@ class Loudest:
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Draw loudest values. `random_state` is a seed or a NumPy generator."""
         rng = np.random.default_rng(random_state)
-        chosen = rng.integers(self.law.loc.size, size=size)
-        return self.law.take(chosen).level(rng.gumbel(size=size))[()]
+        chosen = rng.integers(self._averaged.loc.size, size=size)
+        return self._averaged.take(chosen).level(rng.gumbel(size=size))[()]
 
     def band(
         self, x: Any, kind: str = "pdf", credibility: float = 0.9
     ) -> tuple[Any, Any]:
         """The pointwise credible interval of `"pdf"`, `"cdf"` or `"sf"`."""
-        _, lower, upper = self._over_draws(x, kind, _band_quantiles(credibility))
+        _, lower, upper = self._quantiles(x, kind, credibility)
         return lower, upper
 
 
@@ -242,7 +244,7 @@ def threshold(loudest: Loudest, fap: Any, credibility: float) -> Estimate:
 
 
 def false_alarm_probability(loudest: Loudest, x: Any, credibility: float) -> Estimate:
-    parts = loudest.sf(x), *loudest._over_draws(x, "sf", _band_quantiles(credibility))
+    parts = loudest.sf(x), *loudest._quantiles(x, "sf", credibility)
     return Estimate(*(map(float, parts) if np.ndim(x) == 0 else parts))
 
 

@@ -38,6 +38,10 @@ class Top:
         details: For those, `source`, `row` and the input's other columns.
         weights: If rows were left out, how many each one stands for.
         heads: If so, the rank of the loudest row in each one's cluster.
+        shifted_frequency: If the bank was ordered by the frequency at the detector,
+            each row's.
+        position: If the templates differ in more than frequency, each row's other
+            coordinates, in steps of the bank.
     """
 
     rows: Any
@@ -47,6 +51,8 @@ class Top:
     details: dict[str, np.ndarray] = field(default_factory=dict)
     weights: np.ndarray | None = None
     heads: np.ndarray | None = None
+    shifted_frequency: Floats | None = None
+    position: Floats | None = None
 
     @property
     def place(self) -> Floats:
@@ -68,10 +74,19 @@ def top_rows(
 
 
 def top_of(bank: Bank, batches: Batches, source: Search | Stream) -> Top:
+    """The rows down to a level that is well within the noise."""
     maxima = batches.raw_maxima[batches.disturbed_prior == 0]
     level = descending(maxima, CANDIDATE_RANK)[-1]
     if level == -np.inf:
         level = batches.lower
+    return top_above(bank, source, level, batches)
+
+
+def top_above(
+    bank: Bank, source: Search | Stream, level: float, batches: Batches | None = None
+) -> Top:
+    """The rows at or above a level, and at least the loudest."""
+    level = min(level, bank.statistic.max())
     rows = top_rows(bank.statistic, bank.frequency, bank.index, level)
     positions = rows["index"].copy()
     rows["index"] = source.input_index(positions)
@@ -92,15 +107,16 @@ def top_of(bank: Bank, batches: Batches, source: Search | Stream) -> Top:
     return replace(top, detailed=ranks, details=details)
 
 
-def resolution_of(top: Top, batches: Batches, span: float, step: float) -> float:
+def resolution_of(top: Top, batches: Batches | None, span: float, step: float) -> float:
     """The correlation length of the loudest rows, or the grid's step if longer."""
     if span == 0:
         return 1.0  # all rows are in one cell, whatever its width
-    n_peaks = int(np.count_nonzero(batches.fitted >= top.rows["statistic"][-1])) or 1
+    maxima = batches.fitted if batches else np.empty(0)
+    n_peaks = int(np.count_nonzero(maxima >= top.rows["statistic"][-1])) or 1
     return profile.correlation_length(top.place, span, n_peaks, step)
 
 
-def _leaders(top: Top, batches: Batches) -> np.ndarray:
+def _leaders(top: Top, batches: Batches | None) -> np.ndarray:
     """The ranks of the rows whose other columns are worth looking up."""
     ranks, stretch = np.arange(top.rows.size), None
     if top.resolution:
@@ -108,6 +124,8 @@ def _leaders(top: Top, batches: Batches) -> np.ndarray:
         skyline = profile.skyline(cells)
         ranks = np.sort(skyline[profile.summits(cells, skyline)])
         stretch = cells[ranks] // (np.ptp(cells) // STRETCHES + 1)
+    if batches is None:
+        return ranks[:LOUDEST_SUMMITS]
     n_below = int(np.searchsorted(batches.ascending, batches.lower, side="right"))
     loc, scale = rough_gumbel(np, batches.ascending, n_below)
     level = loc + scale * np.log(batches.n_batches / NOISE_SUMMITS)

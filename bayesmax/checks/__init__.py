@@ -7,11 +7,14 @@ docs/warnings.md explains them. Each statistical one is set to speak on well und
 from collections.abc import Iterator
 
 from bayesmax.checks.bank import size_warnings
+from bayesmax.checks.ceiling import apply_ceiling, ceiling_warnings
 from bayesmax.checks.mixture import mixture_warnings
-from bayesmax.checks.posterior import ceiling_warnings, outlier_warnings, tail_warnings
+from bayesmax.checks.posterior import outlier_warnings, tail_warnings
 from bayesmax.checks.sampler import sampler_warnings
 from bayesmax.errors import Doubt, Kind, kinds
 from bayesmax.posterior.record import FEW_DRAWS, Record
+
+__all__ = ["apply_ceiling", "doubts"]
 
 
 def doubts(record: Record) -> Iterator[Doubt]:

@@ -19,7 +19,7 @@ from bayesmax.validation import Floats
 SMALL_BANK = 10_000
 # Independent uncensored maxima below which the prior decides the tail's shape. Fewer
 # do if the law is known, or if nothing is propagated.
-FEW_MAXIMA, FEW_GIVEN_MAXIMA = 50, 30
+FEW_MAXIMA, FEW_GIVEN_MAXIMA, FEW_OF_KNOWN_LAW = 50, 30, 20
 # Beyond this, one cluster spans many batches and counts as many chances.
 STRONG_TEMPERING = 3.0
 SCANNED = 2000  # batches enough to show a line
@@ -53,7 +53,7 @@ def refuse_degenerate(batches: Batches, is_toplist: bool = False) -> None:
 def size_warnings(batches: Batches, has_law: bool) -> Iterator[Doubt]:
     worth = np.count_nonzero(batches.fitted > batches.lower) / batches.tempering
     if batches.batching == "given":
-        if worth < FEW_GIVEN_MAXIMA:
+        if worth < (FEW_OF_KNOWN_LAW if has_law else FEW_GIVEN_MAXIMA):
             yield Doubt(
                 Kind.SIZE,
                 f"Few maxima: {worth:.0f} say little about a tail, so the priors weigh "

@@ -1,6 +1,5 @@
 """Checks on the fitted model against the maxima."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,11 +9,8 @@ from bayesmax.disturbances.mixture import Mixture
 from bayesmax.disturbances.peaks import daily_reach
 from bayesmax.errors import Doubt, Kind
 from bayesmax.laws.tail import Tail
-from bayesmax.posterior.record import Record
 from bayesmax.validation import Floats
 
-# An estimated noise level leaves real 2F up to this much louder than its law.
-LOUDEST_NOISE = 1.06
 TAIL_P_VALUE = 2e-4  # one-sided, at each of twelve levels
 
 
@@ -79,37 +75,3 @@ def outlier_warnings(batches: Batches, loudest: Tail) -> Iterator[Doubt]:
             "more than one candidate explains. Fit with disturbances=True "
             "(--disturbances).",
         )
-
-
-def ceiling_warnings(record: Record) -> Iterator[Doubt]:
-    """Correlation only lowers a threshold, so independent templates bound it."""
-    ceiling = record.ceiling(0.01)
-    if np.isinf(ceiling):
-        return
-    found, scale = record.threshold(0.01), ceiling - record.ceiling(0.01 * math.e)
-    is_above = (
-        found.lower > LOUDEST_NOISE * ceiling or found.median > ceiling + 3 * scale
-    )
-    loud = record.top.rows["statistic"]
-    may_hide = (
-        not record.knows_its_noise and found.value > ceiling and loud[0] > ceiling
-    )
-    if is_above or (may_hide and loud[0] < found.upper + 3 * scale):
-        text = (
-            f"The threshold is higher than noise alone explains: {found.value:.4g} at "
-            f"a FAP of 1%, where {record.batches.n_templates:,} independent templates "
-            f"of {record.about.name} would give {ceiling:.4g}. "
-        )
-        if record.knows_its_noise:
-            text += (
-                "The whole bank is louder than that law, and the threshold allows for "
-                "it. A noise level estimated from few SFTs does this. Otherwise the "
-                "statistic is not what its name says: check its normalisation."
-            )
-        else:
-            text += (
-                "A signal or a line may fill the bank, so candidates are listed down "
-                "to that level. Search a wider band, or off-source and use "
-                "fit_maxima."
-            )
-        yield Doubt(Kind.TOO_HIGH, text)

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesmax.io.line_lists import line_lists
 
-# The Earth's orbital speed over that of light.
-EARTH_DOPPLER = 1e-4
+# The Earth's largest speed over that of light, orbit and rotation, as in LALSuite.
+EARTH_DOPPLER = 1.06e-4
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class KnownLine:
     low: float
     high: float
     label: str
+    listed: tuple[float, float]  # its edges before they were widened
 
 
 def known_lines(lines: Any, doppler: float | None = None) -> tuple[KnownLine, ...]:
@@ -38,5 +39,6 @@ def known_lines(lines: Any, doppler: float | None = None) -> tuple[KnownLine, ..
         share = default if doppler is None else doppler
         low = each.low - share * np.abs(each.low)
         high = each.high + share * np.abs(each.high)
-        found += map(KnownLine, low.tolist(), high.tolist(), each.labels)
+        listed = zip(each.low.tolist(), each.high.tolist(), strict=True)
+        found += map(KnownLine, low.tolist(), high.tolist(), each.labels, listed)
     return tuple(found)

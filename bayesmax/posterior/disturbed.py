@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmax.batching.batches import FEWEST_MAXIMA
-from bayesmax.batching.observations import shifts_of
 from bayesmax.disturbances import groups, labels
 from bayesmax.disturbances.mixture import Mixture
+from bayesmax.disturbances.shifts import shifts_of
 from bayesmax.errors import InputError
 from bayesmax.posterior.record import FEW_DRAWS, Record
 from bayesmax.validation import Floats, probability
@@ -58,10 +58,14 @@ def clean_maxima(record: Record) -> Floats:
     return maxima[clean if clean.sum() >= FEWEST_MAXIMA else unmarked]
 
 
-def gains(record: Record, found: groups.Groups) -> Floats:
+def factors(record: Record, found: groups.Groups) -> Floats:
     """The noise level at each disturbance, by which its maxima were divided."""
     level = record.batches.level
-    return np.array([level.gain[slice(*c)].mean() if level else 1 for c in found.cores])
+    cores = (slice(*core) for core in found.cores)
+    return np.array([level.factor[core].mean() if level else 1 for core in cores])
+
+
+gains = factors
 
 
 def disturbances(record: Record) -> dict[str, Any]:
@@ -89,7 +93,7 @@ def _measured(record: Record) -> dict[str, Any]:
         (means, scale, shifts.redundancy),
         np.random.default_rng([record.settings.seed, 3]),
     )
-    excess, (first, end) = excess * gains(record, found), found.cores.T
+    excess, (first, end) = excess * factors(record, found), found.cores.T
     return {
         "low": batches.start[first],
         "high": batches.stop[end - 1],

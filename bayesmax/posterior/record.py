@@ -14,8 +14,9 @@ from bayesmax.batching.top import Top
 from bayesmax.disturbances.mixture import Mixture, observed_law
 from bayesmax.errors import Doubt, Kind, kinds
 from bayesmax.laws import LIKELIHOODS
+from bayesmax.laws.known import KnownTail
 from bayesmax.laws.likelihood import Likelihood
-from bayesmax.laws.quantile_table import VARIATES, variate_of
+from bayesmax.laws.quantile_table import quantile_table
 from bayesmax.laws.tail import Draws, Tail
 from bayesmax.loudest import Estimate, Loudest
 from bayesmax.settings import Settings
@@ -43,6 +44,7 @@ class Record:
         family: The likelihood that was used, if the settings left it open.
         reason: Why, in a sentence.
         log_prior: Makes each prior site's log density at the draws.
+        priors: The user's own, as NumPyro distributions. A saved file has their text.
     """
 
     settings: Settings
@@ -56,6 +58,7 @@ class Record:
     family: str = ""
     reason: str = ""
     log_prior: Callable[[], Draws] = dict
+    priors: dict[str, Any] = field(default_factory=dict)
 
     @property
     def about(self) -> About:
@@ -83,9 +86,29 @@ class Record:
         """The posterior with its chains joined."""
         return {name: values.ravel() for name, values in self.posterior.items()}
 
+    @property
+    def is_filled(self) -> bool:
+        """Whether a signal or a line fills the bank, so that the fit is not used."""
+        return Kind.FILLED in kinds(self.warnings)
+
     @cached_property
     def loudest(self) -> Loudest:
-        return Loudest(self.batches.loudest(self.likelihood, self.draws))
+        if not self.is_filled:
+            return Loudest(self.batches.loudest(self.likelihood, self.draws))
+        # Nothing shows how correlated the templates are. The answer takes them to be
+        # independent, and so do half of the draws. The rest count ever fewer, down to
+        # one, which is what the credible interval's lower end allows for.
+        fewer = np.linspace(-1, 1, self.draws["mu_n"].size).clip(0) ** 2
+        shares = 1 - np.random.default_rng(0).permutation(fewer)
+        return Loudest(self._independent(shares), self._independent(np.ones(1)))
+
+    def _independent(self, power: Floats) -> Tail:
+        """The loudest of N^power independent templates of the statistic's own law."""
+        law, size = self.about.nominal, self.batches.n_templates
+        assert law is not None and size is not None
+        # With a slope of 1 and no clusters, a `KnownTail` is the table's own law.
+        one = KnownTail(np, 0, 1, quantile_table(law.knots()), 1.0, 0.0, 1.0, 0.0, 1.0)
+        return one.shifted(power * np.log(size))
 
     def laws(self, count: int | None = None) -> tuple[Tail, Tail | Mixture]:
         """The laws of the background and of what is observed, for `count` draws."""
@@ -98,7 +121,7 @@ class Record:
         found = loudest.threshold(self.loudest, fap, credibility)
         if (lattice := self.batches.lattice) is None:
             return found
-        return Estimate(*lattice.up(np.array(astuple(found))).tolist())
+        return Estimate(*lattice.interval(np.array(astuple(found))).tolist())
 
     def false_alarm_probability(self, x: Any, credibility: float = 0.9) -> Estimate:
         if (lattice := self.batches.lattice) is not None:
@@ -107,18 +130,14 @@ class Record:
 
     def reaching(self, x: Any) -> Any:
         """The level that noise exceeds just when it is at least as loud as x."""
-        return x - self.batches.lattice.step if self.batches.lattice else x
+        return self.batches.lattice.below(x) if self.batches.lattice else x
 
     def ceiling(self, fap: float) -> float:
         """The threshold of as many independent templates of the statistic's own law."""
-        law, size = self.about.nominal, self.batches.n_templates
-        if law is None or size is None:
+        is_known = self.about.nominal and self.batches.n_templates
+        if not is_known or self.settings.n_off_source:
             return np.inf
-        found = self.batches.law_test.parent
-        if self.knows_its_noise and found and found.dof != law.dof:
-            return np.inf  # a sum over segments may be called 2F too
-        variate = np.log(size) + variate_of(np.array(fap))
-        return float(np.interp(variate, VARIATES, law.knots()))
+        return float(self._independent(np.ones(1)).isf(fap)[0])
 
     @property
     def knows_its_noise(self) -> bool:
@@ -129,7 +148,11 @@ class Record:
         return is_large and (self.likelihood.needs_law or is_calm)
 
     def candidate_level(self, fap: float) -> float:
-        """The threshold, unless a signal may have raised that above itself."""
+        """The level above which rows are listed, which is the threshold.
+
+        Release 0.2.0 kept a threshold that a signal had raised, and listed rows down to
+        the ceiling. Its files still do.
+        """
         level = self.threshold(fap).value
         if Kind.TOO_HIGH in kinds(self.warnings) and not self.knows_its_noise:
             return min(level, self.ceiling(fap))

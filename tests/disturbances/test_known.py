@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import bayesmax
 from bayesmax import InputError
-from bayesmax.disturbances.known import KnownLine, known_lines
+from bayesmax.disturbances.known import known_lines
 
 PAIRS = [(59.0, 61.0), (119.0, 121.0)]
 
@@ -62,7 +62,7 @@ def test_intervals_stay_as_given(lines):
     ],
 )
 def test_frequencies_get_the_earths_doppler_shift(lines):
-    assert_allclose(edges(lines), [(59.994, 60.006), (119.988, 120.012)])
+    assert_allclose(edges(lines), [(59.99364, 60.00636), (119.98728, 120.01272)])
     assert_allclose(edges(lines, 0), [(60, 60), (120, 120)])
 
 
@@ -76,19 +76,22 @@ def test_each_of_several_lists_has_its_own_default(tmp_path):
     published.write_text("100 0 0 1 1 10 20 % violin\n")
     notches.write_text("200, 210, fan, east\n")
     lists = [published, str(notches), (300, 310), 400, [500, 600, 700]]
-    shifted = [(f - f / 1e4, f + f / 1e4) for f in (400, 500, 600, 700)]
-    assert_allclose(edges(lists), [(89.991, 120.012), (200, 210), (300, 310), *shifted])
+    shifted = [(f - 1.06e-4 * f, f + 1.06e-4 * f) for f in (400, 500, 600, 700)]
+    assert_allclose(edges(lists), [(89.99046, 120.01272), (200, 210), (300, 310), *shifted])
     assert_allclose(edges(lists, 0.01)[:3], [(89.1, 121.2), (198, 212.1), (297, 313.1)])
     labels = [line.label for line in known_lines(lists)]
     assert labels[:4] == ["violin", "fan, east", "300 to 310 Hz", "400 Hz"]
 
 
 def test_labels_in_memory():
-    mains, other = KnownLine(59, 61, "{mains}"), KnownLine(119, 121, "119 to 121 Hz")
+    def read(*arguments):
+        return [(x.low, x.high, x.label) for x in known_lines(*arguments)]
+
+    mains = 59, 61, "{mains}"
     table = {"frequency": [60, 120], "width": [2, 2], "comment": ["{mains}", None]}
-    assert known_lines([(59, 61, "{mains}"), (119, 121)]) == (mains, other)
-    assert known_lines([(60, "mains")], 0) == (KnownLine(60, 60, "mains"),)
-    assert known_lines(pd.DataFrame(table), 0) == (mains, KnownLine(119, 121, "120 Hz"))
+    assert read([mains, (119, 121)]) == [mains, (119, 121, "119 to 121 Hz")]
+    assert read([(60, "mains")], 0) == [(60, 60, "mains")]
+    assert read(pd.DataFrame(table), 0) == [mains, (119, 121, "120 Hz")]
 
 
 def test_the_default_holds_the_earths_true_shift():
@@ -98,9 +101,10 @@ def test_the_default_holds_the_earths_true_shift():
 
     days = Time(2458850 + np.arange(365), format="jd", scale="tdb")
     speed = get_body_barycentric_posvel("earth", days)[1].norm()
-    shift = 100 * (speed / c).to_value("").mean()
+    shift = 100 * ((speed + 465 * u.m / u.s) / c).to_value("").max()  # at the equator
     (line,) = known_lines([100])
-    assert_allclose([100 - line.low, line.high - 100], shift, rtol=0.01)
+    assert shift < 100 - line.low < 1.05 * shift
+    assert line.high - 100 == pytest.approx(100 - line.low)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,116 @@
+"""The ceiling on a threshold, and what it means if a fit exceeds it.
+
+Correlation between templates only lowers the loudest value in noise. So if one
+template has the known law F, the threshold of N independent ones, where F^N = 1 - FAP,
+is a ceiling. A fit above it has one of two causes. Either the bank's noise is louder
+than F, and the fit is right. Or a signal or a line fills the bank and has passed for
+noise, and the ceiling is the answer.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmax.errors import Doubt, Kind
+from bayesmax.laws.rough import ranks
+from bayesmax.posterior.record import Record
+
+# An estimated noise level leaves real 2F up to this much louder than its law.
+LOUDEST_NOISE = 1.06
+# A toplist that is louder than its law by more than this is likelier a line than noise.
+LOUDEST_TOPLIST = 1.6
+# Sidelobes fall away from their peak: the rank correlation with distance that shows it,
+# and the standard errors by which it must.
+FALLING, FALLING_SIGNIFICANCE = 0.25, 3.0
+# How closely a sum over segments shows one number of degrees of freedom at all levels.
+DOF_TOLERANCE = 0.15
+# The warnings that still matter when the threshold no longer comes from the fit.
+STILL_RELEVANT = {Kind.FILLED, Kind.INPUT, Kind.TOPLIST, Kind.DISTURBED, Kind.SAMPLER}
+
+
+def ceiling_warnings(record: Record) -> Iterator[Doubt]:
+    ceiling, found = record.ceiling(0.01), record.threshold(0.01)
+    if found.value <= ceiling or _is_summed(record):
+        return
+    name, size = record.about.name, record.batches.n_templates
+    figures = (
+        f"The fit puts the 1% threshold at {found.value:.4g}, but noise in {size:,} "
+        f"templates of {name} cannot put it above {ceiling:.4g}."
+    )
+    wrong_law = (
+        f"{name} is not normalised as its name says, or is a sum over segments, which "
+        "needs dof= (--dof)"
+    )
+    scale = ceiling - record.ceiling(0.01 * math.e)
+    if record.top.rows["statistic"][0] > ceiling and not _is_loud_noise(record):
+        yield Doubt(
+            Kind.FILLED,
+            f"A signal or a line fills the bank. {figures} So the thresholds and FAPs "
+            "are those of that many independent templates, which errs on the safe "
+            "side. For sharper ones, fit a wider band or a longer toplist, or pass "
+            f"off_source= (--off-source). They are too low if instead {wrong_law}.",
+        )
+    elif record.knows_its_noise and (
+        found.lower > LOUDEST_NOISE * ceiling or found.median > ceiling + 3 * scale
+    ):
+        yield Doubt(
+            Kind.TOO_HIGH,
+            f"The threshold is higher than noise alone explains. {figures} The bank "
+            "is louder all along the band, so the fit's threshold is used. Check the "
+            "normalisation: the noise level may have been estimated from few SFTs, or "
+            f"{wrong_law}. The other possible cause is a line or a signal that fills "
+            "the whole band, which this threshold would hide: a wider band tells.",
+        )
+
+
+def apply_ceiling(record: Record) -> Record:
+    """If the threshold is the ceiling, make the rest of the record agree with that."""
+    if not record.is_filled:
+        return record
+    law, shape = record.loudest.law, record.posterior["mu_n"].shape
+    loudest = {"mu_star": law.loc, "sigma_star": law.scale}
+    return replace(
+        record,
+        posterior=record.posterior | {k: v.reshape(shape) for k, v in loudest.items()},
+        reason="A signal or a line fills the bank, so the thresholds come from the "
+        f"bank's size and the statistic's law, {record.about.nominal}.",
+        warnings=tuple(each for each in record.warnings if each.kind in STILL_RELEVANT),
+    )
+
+
+def _is_loud_noise(record: Record) -> bool:
+    """Whether the bank is loud everywhere, as no signal or line would make it."""
+    if not record.knows_its_noise or falls_from_its_peak(record):
+        return False
+    is_plausible = record.threshold(0.01).value < LOUDEST_TOPLIST * record.ceiling(0.01)
+    return is_plausible or not record.about.is_toplist
+
+
+def falls_from_its_peak(record: Record) -> bool:
+    """Whether the fitted maxima get quieter with their distance from the loudest."""
+    batches = record.batches
+    if batches.batching != "contiguous":
+        return False
+    fitted = np.flatnonzero(batches.disturbed_prior == 0)
+    distance = np.abs(fitted - batches.raw_maxima.argmax())
+    falling = -np.corrcoef(ranks(distance), ranks(batches.fitted))[0, 1]
+    error = np.sqrt(batches.tempering / fitted.size)
+    return bool(falling > max(FALLING, FALLING_SIGNIFICANCE * error))
+
+
+def _is_summed(record: Record) -> bool:
+    """Whether a "2F" without `dof` is a sum over segments, which is called so too.
+
+    It then follows one unscaled chi-squared law, of many degrees, at every level.
+    """
+    from scipy.special import chdtriv
+
+    survival = record.batches.law_test.survival
+    if survival is None or record.settings.dof or record.about.nominal.dof != 4:
+        return False
+    # A whole bank's bulk is enough, and a line does not reach it.
+    used = survival.is_toplist | (survival.shares > 0.1)
+    dof = chdtriv(1 - survival.shares[used], survival.levels[used])
+    return bool(dof.min() > 7 and np.ptp(dof) < DOF_TOLERANCE * dof.min())
