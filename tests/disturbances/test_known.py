@@ -77,7 +77,9 @@ def test_each_of_several_lists_has_its_own_default(tmp_path):
     notches.write_text("200, 210, fan, east\n")
     lists = [published, str(notches), (300, 310), 400, [500, 600, 700]]
     shifted = [(f - 1.06e-4 * f, f + 1.06e-4 * f) for f in (400, 500, 600, 700)]
-    assert_allclose(edges(lists), [(89.99046, 120.01272), (200, 210), (300, 310), *shifted])
+    assert_allclose(
+        edges(lists), [(89.99046, 120.01272), (200, 210), (300, 310), *shifted]
+    )
     assert_allclose(edges(lists, 0.01)[:3], [(89.1, 121.2), (198, 212.1), (297, 313.1)])
     labels = [line.label for line in known_lines(lists)]
     assert labels[:4] == ["violin", "fan, east", "300 to 310 Hz", "400 Hz"]
