@@ -8,6 +8,7 @@ from bayesmax.batching.batches import FEWEST_MAXIMA
 from bayesmax.errors import FitWarning, InputError
 from bayesmax.files import PathLike
 from bayesmax.io import as_source
+from bayesmax.pipeline.off_source import with_declared_law
 from bayesmax.pipeline.reduce import reduce, reduce_maxima
 from bayesmax.pipeline.solve import infer
 from bayesmax.posterior.record import Record
@@ -108,6 +109,8 @@ def fit_maxima(
     n_batches: float,
     *,
     batch_size: int | None = None,
+    statistic: str | None = None,
+    dof: float | None = None,
     likelihood: str | None = None,
     censor: int = 0,
     disturbances: bool = False,
@@ -122,7 +125,11 @@ def fit_maxima(
         n_batches: The B of MaxProp: how many such batches the bank holds. It is 1 for
             off-sourcing, where each maximum is that of a whole bank.
         batch_size: The independent templates behind each maximum.
-        likelihood: The default is `"curved"` with `batch_size`, and `"gumbel"` without.
+        statistic: Its name, such as `"2F"`, `"sum2F"` or `"mean2F"`. The law of these
+            all but fixes the maxima's scale, so that far fewer are needed.
+        dof: Its degrees of freedom: 4 for each segment, for a mean too.
+        likelihood: The default is the statistic's law if that is known, or else
+            `"curved"` with `batch_size`, and `"gumbel"` without.
         censor: How many of the loudest count only as being louder than the next.
             Pass 3 if a candidate may be among them.
         disturbances: Whether to fit the mixture, over the maxima in the order given.
@@ -130,8 +137,12 @@ def fit_maxima(
         method: As in `fit`.
         seed: As in `fit`.
     """
+    if not isinstance(statistic, str | None):
+        raise InputError(f"statistic is a name, such as '2F', not {statistic!r}.")
+    has_law = statistic is not None or dof is not None
     settings = checked_settings(
-        likelihood=likelihood_for(likelihood, batch_size),
+        likelihood=likelihood_for(likelihood, batch_size, has_law),
+        dof=dof,
         disturbances=disturbances,
         batch_size=batch_size,
         priors=priors,
@@ -152,6 +163,8 @@ def fit_maxima(
             "neighbours. Pass them in frequency order."
         )
     reduced = reduce_maxima(values, number(n_batches, "n_batches", 1), settings, censor)
+    if has_law:
+        reduced = with_declared_law(reduced, statistic or "statistic", settings.dof)
     return _announced(infer(reduced, settings, given(priors)))
 
 

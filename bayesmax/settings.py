@@ -73,7 +73,7 @@ def checked_settings(
         if (doppler := number(doppler, "doppler= (--doppler)", 0)) >= 0.1:
             raise InputError(
                 f"doppler= (--doppler) is a share of the frequency, not {doppler:g}. "
-                "The Earth's orbit gives 1e-4."
+                "The Earth's orbit gives 1.06e-4."
             )
     lines = known.known_lines(known_lines, doppler)
     if dof is not None and likelihood != AUTO and not planned(likelihood).needs_law:
@@ -88,6 +88,7 @@ def checked_settings(
         disturbances=bool(disturbances),
         known_lines=tuple((line.low, line.high) for line in lines),
         line_labels=tuple(line.label for line in lines),
+        listed_lines=tuple(line.listed for line in lines),
         dof=dof,
         doppler=doppler,
         span=None if span is None else _checked_span(span),
@@ -110,15 +111,21 @@ def _checked_span(span: Any) -> tuple[float, float]:
     return float(times[0]), float(times[1])
 
 
-def likelihood_for(likelihood: str | None, batch_size: Any) -> str:
-    """The likelihood for maxima that the user batched."""
+def likelihood_for(
+    likelihood: str | None, batch_size: Any, has_law: bool = False
+) -> str:
+    """The likelihood for maxima that the user batched, perhaps of a known law."""
     if likelihood is None or likelihood == AUTO:
+        if has_law:
+            return AUTO
         return "gumbel" if batch_size is None else "curved"
     choice(likelihood, "likelihood", CHOICES)
     if planned(likelihood).needs_law:
+        if has_law:
+            return likelihood
         raise InputError(
-            f"The {likelihood} likelihood tests its law on the bank's bulk, which "
-            "maxima lack. Pass the bank to fit, or choose likelihood='curved'."
+            f"The {likelihood} likelihood needs the statistic's law, which maxima do "
+            "not show. Name it, as in statistic='2F', or choose likelihood='curved'."
         )
     if planned(likelihood).least_batch > 1 and batch_size is None:
         raise InputError(

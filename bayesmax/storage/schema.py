@@ -19,6 +19,7 @@ from bayesmax.recognition.law_test import LawTest
 from bayesmax.recognition.parents import Parent
 from bayesmax.recognition.survival import Survival
 from bayesmax.settings import Settings
+from bayesmax.sky.shift import Shift
 from bayesmax.storage.values import Arrays, decode, encode
 
 
@@ -51,12 +52,24 @@ LAW = Part(
         "describes_bulk": "is_whole",
     },
 )
+SHIFT = Part(
+    Shift,
+    {
+        "coefficients": "coefficients",
+        "span": "span",
+        "ref_time": "ref_time",
+        "is_estimated": "is_estimated",
+        "sweep": "sweep",
+    },
+)
 SEARCH = Part(
     About,
     {
         "statistic": "name",
         "source": "source",
         "band": "span",
+        "template_band": "template_span",
+        "shift_to_detector": ("shift", SHIFT),
         "toplist_floor": "floor",
         "classic_gumbel": "classic",
         "nominal_law": ("nominal", LAW),
@@ -81,6 +94,7 @@ LAW_TEST = Part(
         "quantiles": "knots",
         "reduced_variates": "variate",
         "errors": "errors",
+        "likelihood": "likelihood",
     },
 )
 LEVEL = Part(Level, {"factor": "gain", "offset": "offset", "error": "error"})
@@ -112,6 +126,8 @@ LOUDEST_ROWS = Part(
         "resolution": "resolution",
         "detailed_ranks": "detailed",
         "details": "details",
+        "detector_frequency": "shifted_frequency",
+        "position": "position",
         "weights": "weights",
         "cluster_ranks": "heads",
     },
