@@ -20,7 +20,7 @@ TRUTH_SEEDS = range(10_000, 12_400)
 @cache
 def ephemeris():
     import lalpulsar
-    from solar_system_ephemerides import bodyephemeris_path as path
+    from solar_system_ephemerides import body_ephemeris_path as path
 
     return lalpulsar.InitBarycenter(
         *(path(body, jplde="DE405", string=True) for body in ("earth", "sun"))
