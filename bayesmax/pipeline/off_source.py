@@ -37,7 +37,7 @@ def with_declared_law(
 ) -> Reduced:
     """Bare maxima, with what the statistic's name says of their law."""
     batches = reduced.batches
-    centre = float(np.quantile(batches.maxima, 1 / np.e))
+    centre = float(np.quantile(batches.maxima, np.exp(-1)))
     size, count = batches.batch_size, batches.n_batches
     test = declared_law(name, dof, centre, size, count, n_templates)
     about = replace(reduced.about, name=name, nominal=test.parent or nominal(name, dof))

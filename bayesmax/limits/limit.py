@@ -1,0 +1,130 @@
+"""A fit and a request -> an upper limit."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from bayesmax.errors import InputError, Kind, kinds
+from bayesmax.io.columns import canonical
+from bayesmax.limits.depth import depth_at
+from bayesmax.limits.injections import Band, from_injections
+from bayesmax.limits.request import Request
+from bayesmax.limits.result import UpperLimit
+from bayesmax.loudest import Estimate
+from bayesmax.posterior.record import Record
+from bayesmax.recognition.parents import Parent, nominal
+
+# h0 = 4 pi^2 G I epsilon f^2 / (c^4 d), for I = 1e38 kg m^2, f in Hz and d in kpc.
+STRAIN_PER_ELLIPTICITY = 4 * np.pi**2 * 6.6743e-11 * 1e38 / 299792458**4 / 3.0857e19
+# An uneven noise level is followed in this many equal parts of the band.
+LEVEL_PARTS = 8
+# How far a statistic's scale may be from that of a sum or a mean of 2F.
+SCALE_TOLERANCE = 0.2
+# How many times that of independent templates a threshold of 2F may be.
+MOST_EXCESS = 1.15
+_UNNAMED = re.compile(r"(det|detection)?stat(istic)?|column\d+")
+
+
+def upper_limit(record: Record, request: Request, band: Band = None) -> UpperLimit:
+    """The limit in a band, whose edges are by default those of the fit."""
+    band = band or record.about.span
+    asd, flags = _asd_in(request, band), dict(_flags(record, request.fap))
+    level = record.threshold(request.fap, request.credibility)
+    if request.at == "loudest":
+        level = Estimate(*[float(record.top.rows["statistic"][0])] * 4)
+    groups: dict[str, Any] = {}
+    if request.setup is None:
+        h0, groups, doubts = from_injections(record, request, band, level.value)
+        flags |= doubts
+    else:
+        # h0 rises with the threshold, so its draws' quantiles are the threshold's.
+        h0 = [asd / depth for depth in _depths(record, request, astuple(level))]
+    ellipticity = None
+    if request.distance:
+        frequency = np.mean(_known(band, "An ellipticity"))
+        per_unit = STRAIN_PER_ELLIPTICITY * frequency**2 / request.distance
+        ellipticity = float(h0[0] / per_unit)
+    warnings = (*request.warnings, *flags.values())
+    depth = asd / h0[0] if asd else None
+    rest = request, depth, ellipticity, tuple(flags), warnings, groups
+    return UpperLimit(h0[0], h0[1], h0[2], h0[3], *rest)
+
+
+def band_row(record: Record, request: Request, band: Band = None) -> dict[str, Any]:
+    """A row of a campaign's table. A band without a limit gives the reason."""
+    try:
+        return upper_limit(record, request, band).row()
+    except InputError as error:
+        failed: dict[str, Any] = {"flags": ("failed",), "warnings": (str(error),)}
+        return UpperLimit(None, None, None, None, request, **failed).row()
+
+
+def _known(band: Band, purpose: str) -> tuple[float, float]:
+    if band is None or band[0] <= 0:
+        raise InputError(f"{purpose} needs the band's frequency. Fit with frequencies.")
+    return band
+
+
+def _asd_in(request: Request, band: Band) -> Any:
+    """The ASD, which for a curve is its median over the band."""
+    if not isinstance(curve := request.asd, np.ndarray):
+        return curve
+    low, high = _known(band, "A noise curve")
+    found = np.median(np.interp(np.linspace(low, high, 101), curve[0], curve[1]))
+    if not curve[0, 0] <= (low + high) / 2 <= curve[0, -1] or found <= 0:
+        raise InputError(
+            f"The noise curve, from {curve[0, 0]:g} to {curve[0, -1]:g} Hz, has no ASD "
+            f"for the band from {low:g} to {high:g} Hz. Pass one that covers it."
+        )
+    return float(found)
+
+
+def _flags(record: Record, fap: float) -> Iterator[tuple[str, str]]:
+    loudest = record.top.rows["statistic"][0]
+    is_one_bank = record.batches.maxima.size <= record.batches.n_batches
+    is_searched = is_one_bank or record.settings.n_off_source
+    if is_searched and loudest > record.candidate_level(fap):
+        text = f"The band has an outlier, at {loudest:.4g}, and the limit does not"
+        yield "outlier", f"{text} hold there. Follow it up, or exclude its frequency."
+    is_marked = record.probability is not None and record.probability.max() >= 0.5
+    if is_marked or Kind.DISTURBED in kinds(record.warnings):
+        text = "The band has a disturbance, and the limit does not hold there."
+        yield "disturbance", f"{text} Exclude its frequencies."
+    if kinds(record.warnings) - {Kind.DISTURBED}:
+        yield "doubtful", "The limit rests on a fit that has warnings. Read those."
+
+
+def _depths(record: Record, request: Request, thresholds: Any) -> list[float]:
+    law, level, setup = _two_f_law(record), record.batches.level, request.setup
+    assert law.dof and setup
+    levels: Any = 1.0
+    if level is not None:
+        levels = np.quantile(level.factor, (np.arange(LEVEL_PARTS) + 0.5) / LEVEL_PARTS)
+    found = {
+        each: depth_at(each / law.scale, law.dof, setup, request.confidence, levels)
+        for each in set(thresholds)
+    }
+    return [found[each] for each in thresholds]
+
+
+def _two_f_law(record: Record) -> Parent:
+    """The statistic's law, as measured or as named, if it is that of summed 2F."""
+    test, name = record.batches.law_test, record.about.name
+    # A bank that fails the test of its law, as on a line, still has its name's.
+    law = test.parent if test.holds else record.about.nominal
+    if law and law.is_whole and law.power == 1 and (dof := law.dof or 0) >= 4:
+        is_like = min(abs(np.log(law.scale * np.array([1, dof / 4])))) < SCALE_TOLERANCE
+        is_named = nominal(name, dof) or _UNNAMED.fullmatch(canonical(name))
+        # A sum or a mean may be called 2F, and its threshold then belies that law.
+        ratio = record.threshold(0.01).value / record.ceiling(0.01)
+        if is_like and is_named and (test.holds or ratio < MOST_EXCESS):
+            return law
+    raise InputError(
+        "The formula behind asd= holds only for 2F and its sums and means, and this "
+        f"statistic, {name!r}, is not known to be one. If it is, fit it under the name "
+        "2F, sum2F or mean2F, with dof= (--dof) at 4 for each segment. If not, pass "
+        "injections= (--injections)."
+    )

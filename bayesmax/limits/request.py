@@ -1,0 +1,151 @@
+"""What an upper limit was asked to be: checked, and with its files read."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayesmax.errors import InputError
+from bayesmax.io import open_table, read_columns
+from bayesmax.io.columns import matches
+from bayesmax.limits.depth import Setup, checked_setup
+from bayesmax.validation import Floats, choice, number, probability, vector
+
+# Every detector's ASD is far above this, and its PSD far below.
+LEAST_ASD = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `Fit.upper_limit`.
+
+    Attributes:
+        asd: A number, or the frequencies and amplitudes of a curve as two rows.
+        setup: The data and the sources, for a limit from the formula.
+        injections: Or else the table's numeric columns, by name.
+    """
+
+    asd: float | Floats | None
+    setup: Setup | None
+    injections: dict[str, Floats]
+    confidence: float
+    fap: float
+    at: str
+    credibility: float
+    distance: float | None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.setup.warnings if self.setup else ()
+
+    @property
+    def caption(self) -> str:
+        level = f"threshold for a FAP of {self.fap:g}"
+        level = level if self.at == "threshold" else "loudest candidate"
+        return f"{100 * self.confidence:g}% confidence, at the {level}"
+
+    @property
+    def conventions(self) -> str:
+        errors = ["the threshold's error"] if self.at == "threshold" else []
+        if setup := self.setup:
+            sky = "over the whole sky"
+            if setup.declination is not None:
+                sky = f"at declination {setup.declination:g} rad"
+            sources = (
+                f"Sources lie {sky}, with any orientation, and the mismatch is "
+                f"{setup.mismatch:g}. The data are {setup.duration:,.0f} s in all, "
+                f"from {' and '.join(setup.detectors)}."
+            )
+        else:
+            sources = "The sky, the orientations and the mismatch are the injections'."
+            errors.append("the injections' statistical error")
+        return (
+            f"The limit has {self.caption}. {sources} The {100 * self.credibility:g}% "
+            f"interval holds {' and '.join(errors) or 'no error of a threshold'}, and "
+            "not that of the detectors' calibration."
+        )
+
+
+def checked_request(
+    *,
+    asd: Any = None,
+    duration: float | None = None,
+    detectors: Any = None,
+    declination: float | None = None,
+    mismatch: float | None = 0.0,
+    injections: Any = None,
+    confidence: float = 0.95,
+    fap: float = 0.01,
+    at: str = "threshold",
+    credibility: float = 0.9,
+    distance: float | None = None,
+) -> Request:
+    setup = None
+    if injections is None:
+        if asd is None or duration is None:
+            raise InputError(
+                "An upper limit needs asd= and duration= (--asd, --duration) for 2F, "
+                "or injections= (--injections) for any statistic."
+            )
+        detectors = ("H1", "L1") if detectors is None else detectors
+        setup = checked_setup(duration, detectors, declination, mismatch or 0.0)
+    elif mismatch or any(x is not None for x in (duration, detectors, declination)):
+        raise InputError(
+            "Injections bring their own duration, detectors, declination and mismatch. "
+            "Leave those out, or the injections."
+        )
+    if distance is not None:
+        distance = number(distance, "distance= (--distance), in kpc,", 1e-6)
+    return Request(
+        None if asd is None else _asd(asd),
+        setup,
+        {} if injections is None else _injections(injections),
+        probability(confidence, "confidence"),
+        probability(fap, "fap"),
+        choice(at, "at", ("threshold", "loudest")),
+        probability(credibility, "credibility"),
+        distance,
+    )
+
+
+def _asd(asd: Any) -> float | Floats:
+    if isinstance(asd, str):
+        with suppress(ValueError):  # then it names a file
+            asd = float(asd)
+    found: float | Floats
+    if isinstance(asd, Real):
+        found = typical = number(asd, "asd= (--asd)", 0)
+    else:
+        table = open_table(np.asarray(asd) if isinstance(asd, list | tuple) else asd)
+        if len(table.names) != 2:
+            raise InputError(
+                f"{table.source} has {len(table.names)} columns, and a noise curve has "
+                "two: the frequency, and the ASD of all the detectors together."
+            )
+        curve = np.array([vector(x, table.source) for x in read_columns(table, [0, 1])])
+        found, typical = curve[:, np.argsort(curve[0])], float(np.median(curve[1]))
+    if typical < LEAST_ASD:
+        raise InputError(
+            f"asd= (--asd) is {typical:.3g}, which looks like a power spectral "
+            "density. Pass its square root, such as 1e-23."
+        )
+    return found
+
+
+def _injections(injections: Any) -> dict[str, Floats]:
+    table = open_table(injections)
+    if not (amplitude := matches(table.names, "h0")):
+        raise InputError(
+            f"{table.source} has no column 'h0'. Injections need named columns: h0, "
+            "the recovered statistic and, for a campaign, the frequency."
+        )
+    columns = {"h0": vector(read_columns(table, amplitude[:1])[0], "h0")}
+    if columns["h0"].min() < 0:
+        raise InputError(f"{table.source} has a negative h0. Pass h0, not its log.")
+    for index, name in enumerate(table.names):
+        if index != amplitude[0]:
+            with suppress(InputError):  # a column of labels
+                columns[name] = read_columns(table, [index])[0]
+    return columns
