@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayesmax.comparison import compare
     from bayesmax.fitting import fit, fit_maxima, load
     from bayesmax.io import read
+    from bayesmax.limits import sensitivity_depth
     from bayesmax.priors import Priors
     from bayesmax.result import Fit
     from bayesmax.search import Search
@@ -26,6 +27,7 @@ _HOMES = {
     "fit_maxima": "fitting",
     "load": "fitting",
     "read": "io",
+    "sensitivity_depth": "limits",
 }
 _MODULES = ("classic", "compat", "distributions", "model", "plots")
 
@@ -42,6 +44,7 @@ __all__ = [
     "fit_maxima",
     "load",
     "read",
+    "sensitivity_depth",
 ]
 
 

@@ -8,7 +8,7 @@ from bayesmax.batching.batches import FEWEST_MAXIMA
 from bayesmax.errors import FitWarning, InputError
 from bayesmax.files import PathLike
 from bayesmax.io import as_source
-from bayesmax.pipeline.off_source import with_declared_law
+from bayesmax.pipeline.off_source import reduce_off_source, with_declared_law
 from bayesmax.pipeline.reduce import reduce, reduce_maxima
 from bayesmax.pipeline.solve import infer
 from bayesmax.posterior.record import Record
@@ -26,6 +26,7 @@ def fit(
     statistic: str | int | None = None,
     drop_nan: bool = False,
     decimal: str | None = None,
+    off_source: Any = None,
     likelihood: str = "auto",
     disturbances: bool = False,
     dof: float | None = None,
@@ -50,6 +51,9 @@ def fit(
         statistic: As in `read`.
         drop_nan: As in `read`.
         decimal: As in `read`.
+        off_source: For a follow-up that is too small to judge itself, the same search
+            at other sky positions: a list of files, arrays or `Search`es, or of their
+            loudest values. The threshold then comes from those.
         likelihood: `"auto"` uses the statistic's law (`"chi2"`, `"gaussian"` or
             `"slope"`) if the bank bears one out, and `"curved"` if not. `"gumbel"` and
             `"gev"` are for comparison, and are not calibrated.
@@ -92,15 +96,13 @@ def fit(
         method=method,
         seed=seed,
     )
-    source = as_source(
-        search,
-        frequency,
-        n_templates,
-        statistic=statistic,
-        drop_nan=drop_nan,
-        decimal=decimal,
-    )
-    reduced = reduce(source, settings, size_declared=n_templates is not None)
+    reading: dict[str, Any]
+    reading = {"statistic": statistic, "drop_nan": drop_nan, "decimal": decimal}
+    source = as_source(search, frequency, n_templates, **reading)
+    if off_source is None:
+        reduced = reduce(source, settings, size_declared=n_templates is not None)
+    else:
+        reduced, settings = reduce_off_source(source, off_source, settings, **reading)
     return _announced(infer(reduced, settings, given(priors)))
 
 

@@ -1,5 +1,6 @@
 """What a user holds after a fit."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesmax import limits
+from bayesmax.errors import FitWarning
 from bayesmax.files import PathLike
 from bayesmax.laws.tail import Draws
 from bayesmax.loudest import Estimate, Loudest
@@ -133,6 +136,61 @@ class Fit:
             credible interval `excess_lower` to `excess_upper`; and `known_line`.
         """
         return disturbance_table(self.record, credibility)
+
+    def upper_limit(
+        self,
+        *,
+        asd: Any = None,
+        duration: float | None = None,
+        detectors: Any = None,
+        declination: float | None = None,
+        mismatch: float = 0.0,
+        injections: Any = None,
+        confidence: float = 0.95,
+        fap: float = 0.01,
+        at: str = "threshold",
+        credibility: float = 0.9,
+        distance: float | None = None,
+    ) -> limits.UpperLimit:
+        """The amplitude h0 above which the search would have seen a signal.
+
+        Args:
+            asd: The noise's amplitude spectral density in 1/sqrt(Hz): a number, or a
+                file or array of frequency and amplitude. With `duration` it gives the
+                limit for 2F and its sums and means.
+            duration: The amount of data in seconds, summed over detectors.
+            detectors: Of H1, L1, V1 and K1. The default is H1 and L1.
+            declination: The source's, in radians. The default is the whole sky.
+            mismatch: The mean share of a signal's power that the bank loses.
+            injections: For any statistic, a table or file of `h0` and the recovered
+                statistic, which is NaN for a missed injection.
+            confidence: The share of signals at the limit that are detected.
+            fap: The threshold's false-alarm probability.
+            at: What a signal must exceed: the `"threshold"` or the `"loudest"` value.
+            credibility: Of the interval.
+            distance: The source's, in kpc, for a limit on its ellipticity.
+
+        Returns:
+            An `Estimate` of h0, which also has `conventions`, `flags`, `warnings`,
+            `depth`, `ellipticity` and, from injections, `to_arviz`.
+        """
+        request = limits.checked_request(
+            asd=asd,
+            duration=duration,
+            detectors=detectors,
+            declination=declination,
+            mismatch=mismatch,
+            injections=injections,
+            confidence=confidence,
+            fap=fap,
+            at=at,
+            credibility=credibility,
+            distance=distance,
+        )
+        limit = limits.upper_limit(self.record, request)
+        for message in limit.warnings:
+            warnings.warn(message, FitWarning, stacklevel=2)
+        return limit
 
     def summary(
         self, fap: float | Sequence[float] = 0.01, credibility: float = 0.9
