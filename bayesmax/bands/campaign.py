@@ -2,69 +2,86 @@
 
 import inspect
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bayesmax.bands import table
-from bayesmax.bands.outcome import Outcome, Shelf, resume_folder
+from bayesmax.bands.checkpoint import Checkpoint, Outcome
 from bayesmax.bands.planning import plan
-from bayesmax.bands.pooling import pool_shapes
-from bayesmax.bands.running import Task, run
-from bayesmax.bands.spool import spool_in
-from bayesmax.bands.tasks import Job, fit_band, opened, revise_band
+from bayesmax.bands.running import on_dask
+from bayesmax.bands.schedule import Campaign
+from bayesmax.bands.tasks import Questions, opened
 from bayesmax.errors import FitWarning, InputError
 from bayesmax.files import PathLike
-from bayesmax.laws import planned
+from bayesmax.posterior.record import Record
 from bayesmax.priors import given
+from bayesmax.report.campaign import as_html, write_campaign
 from bayesmax.report.tables import write_table
 from bayesmax.result import Fit
-from bayesmax.settings import Settings, checked_settings
-from bayesmax.validation import number, probability
+from bayesmax.settings import checked_settings
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+Faps = float | Sequence[float]
 
 
 class Bands(Sequence[Fit]):
     """The fits of a campaign, in the order given. Bands that failed have none."""
 
-    def __init__(self, outcomes: Sequence[Outcome], priors: dict[str, Any]) -> None:
-        self._outcomes, self._priors = tuple(outcomes), priors
-        self._fitted = [each for each in outcomes if each.fit is not None]
+    n_resumed = 0  # how many bands an earlier run had finished
+
+    def __init__(
+        self,
+        outcomes: Sequence[Outcome],
+        priors: dict[str, Any],
+        n_resumed: int = 0,
+        whole: Callable[[int], Outcome] | None = None,
+    ) -> None:
+        self._outcomes, self._priors, self.n_resumed = outcomes, priors, n_resumed
+        self._whole = whole or outcomes.__getitem__  # the command's fits are on disk
+        self._places = [at for at, each in enumerate(outcomes) if not each.error]
         self._fits: dict[int, Fit] = {}  # each is unpacked when first asked for
 
     def __len__(self) -> int:
-        return len(self._fitted)
+        return len(self._places)
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
-            return [self[place] for place in range(len(self))[index]]
-        place = range(len(self))[index]
-        if place not in self._fits:
-            self._fits[place] = Fit(opened(self._fitted[place], self._priors))
+            return [self[at] for at in range(len(self))[index]]
+        if (place := self._places[index]) not in self._fits:
+            self._fits[place] = Fit(self._record(place))
         return self._fits[place]
 
     def __repr__(self) -> str:
         return f"<{len(self)} fitted bands, {len(self.errors)} failed>"
 
-    @property
-    def n_resumed(self) -> int:
-        """How many bands an earlier run had finished."""
-        return sum(each.reused for each in self._outcomes)
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     @property
     def errors(self) -> dict[str, str]:
         """Why each band that failed did so, by its name."""
-        return {each.label: each.error for each in self._outcomes if each.fit is None}
+        return {each.label: each.error for each in self._outcomes if each.error}
 
-    def table(
-        self, fap: float | Sequence[float] = 0.01, credibility: float = 0.9
-    ) -> "DataFrame":
+    def _record(self, place: int) -> Record:
+        return opened(self._whole(place), self._priors)
+
+    def _answered(self, questions: Questions) -> table.Answered:
+        """A fit is opened only for a question that was not put when it was made."""
+        found = []
+        for place, band in enumerate(self._outcomes):
+            answers = [band.answers.get(key, {}) for key in questions]
+            if not band.error and not all(answers):
+                record = self._record(place)
+                answers = [ask(record) for ask in questions.values()]
+            found.append((band, answers))
+        return found
+
+    def table(self, fap: Faps = 0.01, credibility: float = 0.9) -> "DataFrame":
         """A row for each band and false-alarm probability, failed bands included."""
-        asked = table.questions(fap, credibility, len(self._outcomes))
-        return table.tabulate(self._outcomes, asked)
+        questions = table.row_questions(fap, credibility, len(self._outcomes))
+        return table.thresholds(self._answered(questions), fap)
 
     def outliers(self, fap: float = 0.01) -> "DataFrame":
         """The outliers of all bands, the most significant first.
@@ -75,17 +92,33 @@ class Bands(Sequence[Fit]):
         Returns:
             The columns of `Fit.outliers`, with the `band` and the `campaign_fap`.
         """
-        asked = table.Question(probability(fap, "fap"), 0.9, len(self._outcomes))
-        return table.outliers(self._outcomes, asked)
+        answered = self._answered(table.outlier_question(fap))
+        notes = [(band.label, answer.get("note")) for band, (answer,) in answered]
+        _warn("may have outliers that are not listed", notes)
+        return table.outliers(answered)
 
-    def save(
-        self,
-        path: PathLike,
-        fap: float | Sequence[float] = 0.01,
-        credibility: float = 0.9,
-    ) -> None:
+    def save(self, path: PathLike, fap: Faps = 0.01, credibility: float = 0.9) -> None:
         """Write `table` as CSV or Parquet, by the path's suffix."""
         write_table(self.table(fap, credibility), path)
+
+    def report(
+        self,
+        path: PathLike,
+        fap: float = 0.01,
+        credibility: float = 0.9,
+        *,
+        limits: "DataFrame | None" = None,
+    ) -> None:
+        """Write one self-contained HTML page.
+
+        Args:
+            path: Ends in `.html`.
+            fap: The false-alarm probability within each band.
+            credibility: Of the credible intervals.
+            limits: A table from `upper_limits`, to be shown too.
+        """
+        doubts = [(x.label, x.warnings) for x in self._outcomes if not x.error]
+        write_campaign(self, doubts, path, fap, credibility, limits)
 
 
 def fit_bands(
@@ -126,12 +159,9 @@ def fit_bands(
         FitWarning: Some bands failed, or have warnings of their own.
     """
     if unknown := set(options) - set(inspect.signature(checked_settings).parameters):
-        raise TypeError(
-            f"fit_bands() got an unexpected keyword argument {min(unknown)!r}"
-        )
-    settings = checked_settings(**options)
-    priors = given(options.get("priors"))
-    if client is not None and not hasattr(client, "submit"):
+        raise TypeError(f"fit_bands() got an unexpected argument {min(unknown)!r}")
+    settings, priors = checked_settings(**options), given(options.get("priors"))
+    if client is not None and not hasattr(client, "get_executor"):
         raise InputError(f"client must be a distributed.Client, not {client!r}.")
     reading = {
         "statistic": statistic,
@@ -140,87 +170,22 @@ def fit_bands(
         "drop_nan": drop_nan,
         "decimal": decimal,
     }
-    outcomes = conduct(
-        search_or_paths,
-        band_width,
-        reading,
-        settings,
-        priors,
-        pool=pool,
-        client=client,
-        resume=resume,
-        progress=progress,
+    checkpoint = None if resume is None else Checkpoint(resume, bounded=False)
+    bands = plan(search_or_paths, band_width, reading, checkpoint and checkpoint.folder)
+    campaign = Campaign(bands, settings, priors, pool, checkpoint)
+    usual = table.row_questions(0.01, 0.9, len(bands)) | table.outlier_question(0.01)
+    campaign.fit(usual, client and on_dask(client), progress)
+    outcomes = campaign.outcomes
+    _warn(
+        "failed: see the table's error column", [(x.label, x.error) for x in outcomes]
     )
-    _announce(outcomes)
-    return Bands(outcomes, priors)
+    firsts = [(x.label, x.warnings[0]) for x in outcomes if x.warnings]
+    _warn("have warnings: see the table's warnings column, or report()", firsts)
+    return Bands(outcomes, priors, campaign.n_resumed)
 
 
-def conduct(
-    inputs: Any,
-    band_width: float | None,
-    reading: dict[str, Any],
-    settings: Settings,
-    priors: dict[str, Any],
-    *,
-    pool: bool,
-    client: Any,
-    resume: PathLike | None,
-    progress: bool | None,
-    light: bool = False,
-    asked: tuple[Any, float] = (0.01, 0.9),
-) -> list[Outcome]:
-    """Fit each band alone, and then again where the pool changes its prior.
-
-    `light` is as in `Shelf`. `asked` are the table's FAPs and its credibility.
-    """
-    if band_width is not None and number(band_width, "band_width", 0) == 0:
-        raise InputError("band_width must be positive. Leave it out for a band a file.")
-    shape = planned(settings.likelihood).shape
-    if pool and shape in priors:
-        raise InputError(
-            f"Pooling sets the prior on {shape}. To use yours, pass pool=False."
-        )
-    folder = None if resume is None else resume_folder(resume)
-    shelf = None if folder is None else Shelf(folder, light)
-    with spool_in(folder) as spool:
-        bands = plan(inputs, band_width, reading, spool)
-        pool = pool and len(bands) > 1 and shape is not None
-        # Pooling needs only the mean and variance of each band's shape.
-        first = "laplace" if pool and settings.method == "nuts" else settings.method
-        job = Job(settings, priors, first, table.questions(*asked, len(bands)), shelf)
-        outcomes = {
-            index: kept
-            for index, band in enumerate(bands)
-            if (kept := job.finished(band))
-        }
-        tasks: dict[int, Task] = {
-            index: (band.label, partial(fit_band, band, job))
-            for index, band in enumerate(bands)
-            if index not in outcomes
-        }
-        outcomes |= run(tasks, client, progress, "Fitting")
-    ordered = [outcomes[index] for index in range(len(bands))]
-    pooled = pool_shapes([each.shape for each in ordered]) if pool else {}
-    tasks = {
-        index: (each.label, partial(revise_band, each, pooled.get(index), job))
-        for index, each in enumerate(ordered)
-        if each.fit is not None and not job.is_met(each, pooled.get(index))
-    }
-    for index, revised in run(tasks, client, progress, "Pooling").items():
-        ordered[index] = replace(revised, reused=ordered[index].reused)
-    return ordered
-
-
-def _announce(outcomes: Sequence[Outcome]) -> None:
-    if failed := [each for each in outcomes if each.fit is None]:
-        message = (
-            f"{len(failed)} band(s) failed, and are left out of the fits. See the "
-            f"table's error column. The first is {failed[0].label}: {failed[0].error}"
-        )
-        warnings.warn(message, FitWarning, stacklevel=3)
-    if warned := [each for each in outcomes if each.warnings]:
-        message = (
-            f"{len(warned)} band(s) have warnings. See the table's warnings column. "
-            f"The first is {warned[0].label}: {warned[0].warnings[0]}"
-        )
+def _warn(trouble: str, notes: list[tuple[str, Any]]) -> None:
+    """One warning for all the bands that have a note."""
+    if found := [f"{label}: {note}" for label, note in notes if note]:
+        message = f"{len(found)} band(s) {trouble}. The first is {found[0]}"
         warnings.warn(message, FitWarning, stacklevel=3)

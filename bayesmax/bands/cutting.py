@@ -1,153 +1,143 @@
-"""One search cut into bands of equal width, in bounded memory."""
+"""One search cut into bands of equal width, in bounded memory.
 
-from collections import Counter
+The cut is along the templates' own frequency, so each template is in exactly one band,
+whatever its sky position and whether or not the times are known. Each band is then
+ordered by the frequency at the detector, as any search is.
+"""
+
+import weakref
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Any
 
 import numpy as np
 
-from bayesmax.bands.inputs import Band, BrokenBand, HeldBand, SpooledBand
+from bayesmax.bands.inputs import Band, broken
 from bayesmax.batching.bank import known_size
-from bayesmax.batching.top import TOP_ROW
 from bayesmax.errors import InputError
-from bayesmax.io.streams import PartStream
-from bayesmax.search import Search, Stream
-from bayesmax.validation import Floats
+from bayesmax.search import Search, Stream, trail_of
 
 MOST_BANDS = 100_000
-BLOCK_ROWS = 2**21
+BLOCK_ROWS, HELD_BYTES = 2**20, 2**26
 # A last band narrower than this share of the width joins the one before it.
 SLIVER = 0.25
+EMPTY = "The toplist has no entry in this band. Use wider bands or a longer toplist."
+
+
+class _Scratch:
+    """A search's rows in a nameless file, which the system removes if the run dies.
+
+    The edges of the bands are known only once all rows have been seen.
+    """
+
+    def __init__(self, source: Search | Stream, folder: Path | None) -> None:
+        self._file = SpooledTemporaryFile(HELD_BYTES, dir=folder)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self.size, self.low, self.high = 0, np.inf, -np.inf
+        for statistic, frequency, coordinates in source.chunks():
+            if frequency is None:
+                raise InputError("Cutting into bands needs frequency= (--frequency).")
+            self.low = min(self.low, float(frequency.min()))
+            self.high = max(self.high, float(frequency.max()))
+            self.precision = float(np.finfo(frequency.dtype).eps)
+            columns = {"statistic": statistic, "frequency": frequency} | coordinates
+            self._row = np.dtype([*((name, "f8") for name in columns), ("at", "i8")])
+            for start in range(0, statistic.size, BLOCK_ROWS):
+                rows = np.empty(min(statistic.size - start, BLOCK_ROWS), self._row)
+                for name, values in columns.items():
+                    rows[name] = values[start : start + rows.size]
+                rows["at"] = self.size + np.arange(rows.size)
+                self.write(self.size, rows)
+                self.size += rows.size
+
+    def write(self, start: int, rows: np.ndarray) -> None:
+        self._file.seek(start * self._row.itemsize)
+        self._file.write(rows.data)
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        self._file.seek(start * self._row.itemsize)
+        return np.frombuffer(self._file.read(count * self._row.itemsize), self._row)
 
 
 @dataclass(frozen=True)
-class Grid:
+class _Grid:
     """Bands that start at the lowest frequency."""
 
     low: float
     high: float
     width: float
-    slack: float  # rounding must not move a template on an edge to the band below
 
     @property
     def count(self) -> int:
         return max(int((self.high - self.low) / self.width + 1 - SLIVER), 1)
 
-    def groups(self, frequency: Floats) -> Iterator[tuple[int, np.ndarray]]:
-        """Each band that has rows, and those rows in their order."""
-        offset = frequency.astype(np.float64) - self.low + self.slack
-        band = np.minimum(offset / self.width, self.count - 1).astype(np.int32)
-        order = np.argsort(band, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(band[order])) + 1):
-            yield int(band[rows[0]]), rows
-
     def edges(self, band: int) -> tuple[float, float]:
         start = self.low + band * self.width
         return start, self.high if band == self.count - 1 else start + self.width
 
-    def label(self, band: int) -> str:
-        return "{:.10g} to {:.10g}".format(*self.edges(band))
+
+def _sorted_runs(scratch: _Scratch, grid: _Grid) -> Iterator[tuple[int, int, int]]:
+    """Sort each block of rows by band, and yield each run's band, start and length."""
+    # Rounding must not move a template on an edge to the band below.
+    slack = max(2 * scratch.precision * max(-grid.low, grid.high), 1e-9 * grid.width)
+    for start in range(0, scratch.size, BLOCK_ROWS):
+        rows = scratch.read(start, BLOCK_ROWS)
+        band = (rows["frequency"] - grid.low + slack) / grid.width
+        band = np.minimum(band, grid.count - 1).astype(np.int32)
+        order = np.argsort(band, kind="stable")
+        scratch.write(start, rows[order])
+        runs = np.unique(band[order], return_index=True, return_counts=True)
+        yield from zip(runs[0], start + runs[1], runs[2], strict=True)
 
 
-def _grid(low: float, high: float, width: float, kind: np.dtype) -> Grid:
-    if (high - low) / width > MOST_BANDS:
-        raise InputError(
-            f"A band width of {width:g} cuts {low:g} to {high:g} into more than "
-            f"{MOST_BANDS:,} bands. Give it in the frequency's own units."
-        )
-    rounding = 2 * float(np.finfo(kind).eps) * max(abs(low), abs(high))
-    return Grid(low, high, width, max(rounding, 1e-9 * width))
+def _load(
+    source: Search | Stream, scratch: _Scratch, runs: list[Any], **about: Any
+) -> Search:
+    rows = np.concatenate([scratch.read(*run) for run in runs])
+    columns = {name: rows[name].copy() for name in rows.dtype.names or ()}
+    statistic, frequency, at = map(columns.pop, ("statistic", "frequency", "at"))
+    if isinstance(source, Search):
+        return source.take(at, **about)
+    for name in ("name", "dof", "span", "ref_time", "is_chain"):
+        about[name] = getattr(source, name)
+    trail = trail_of(statistic, source.provenance, at)
+    return Search(statistic, frequency, trail=trail, coordinates=columns, **about)
 
 
-def _frequency(frequency: Floats | None) -> Floats:
-    if frequency is None:
-        raise InputError("Cutting by band width needs frequency= (--frequency).")
-    return frequency
-
-
-def _about(
-    source: Search | Stream, grid: Grid, band: int, n_rows: int, n_filled: int
-) -> dict[str, Any]:
-    size, warnings = n_rows, source.warnings
-    if source.is_toplist:
-        # As in a single fit, the bank is taken to be even in frequency.
-        start, stop = grid.edges(band)
-        share = (stop - start) / (grid.high - grid.low) if grid.count > 1 else 1
-        size = max(round(known_size(source.n_templates) * share), n_rows)
-        if n_filled < grid.count:
-            warnings += (
-                f"The toplist has no entry in {grid.count - n_filled} band(s), which "
-                "still get their share of the templates. If they were not searched, "
-                "this band's threshold is wrong. Give each band its own file and size.",
-            )
-    about = {"name": source.name, "dof": source.dof}
-    return about | {"n_templates": size, "warnings": warnings}
-
-
-def _with_gaps(
-    source: Search | Stream, grid: Grid, found: dict[int, Band]
+def cut(
+    source: Search | Stream, width: float, folder: Path | None, *notes: str
 ) -> list[Band]:
-    """A gap in a whole bank was not searched, but a gap in a toplist was."""
-    if not source.is_toplist:
-        return [found[band] for band in sorted(found)]
-    error = (
-        "The toplist has no entry in this band. Use wider bands or a longer toplist."
-    )
-    return [
-        found.get(band) or BrokenBand(grid.label(band), error)
-        for band in range(grid.count)
-    ]
-
-
-def cut_search(search: Search, width: float) -> list[Band]:
-    frequency = _frequency(search.frequency)
-    grid = _grid(float(frequency.min()), float(frequency.max()), width, frequency.dtype)
-    found: dict[int, Band] = {}
-    groups = list(grid.groups(frequency))
-    for band, rows in groups:
-        # Rows in frequency order need no copy.
-        part = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows
-        about = _about(search, grid, band, rows.size, len(groups))
-        held = search.take(part, **about)
-        found[band] = HeldBand(grid.label(band), held, True)
-    return _with_gaps(search, grid, found)
-
-
-def cut_stream(stream: Stream, width: float, folder: Path) -> list[Band]:
-    """Spool the rows, since the edges are known only once all have been seen."""
-    assert isinstance(stream, PartStream)
-    if stream.is_toplist:
-        known_size(stream.n_templates)
-    whole, low, high, total = folder / "all", np.inf, -np.inf, 0
-    with whole.open("wb") as handle:
-        for statistic, column in stream:
-            frequency = _frequency(column)
-            rows = np.empty(statistic.size, TOP_ROW)
-            rows["statistic"], rows["frequency"] = statistic, frequency
-            rows["index"] = total + np.arange(rows.size)
-            handle.write(rows.data)
-            low, high = (
-                min(low, float(frequency.min())),
-                max(high, float(frequency.max())),
-            )
-            grid, total = _grid(low, high, width, frequency.dtype), total + rows.size
-    sizes: Counter[int] = Counter()
-    with whole.open("rb") as handle:
-        while (block := np.fromfile(handle, TOP_ROW, BLOCK_ROWS)).size:
-            for band, chosen in grid.groups(block["frequency"]):
-                with (folder / str(band)).open("ab") as part:
-                    part.write(block[chosen].data)
-                sizes[band] += chosen.size
-    whole.unlink()
-    found: dict[int, Band] = {
-        band: SpooledBand(
-            grid.label(band),
-            folder / str(band),
-            _about(stream, grid, band, size, len(sizes)),
-            stream.provenance,
+    """The bands of a search. Each repeats the search's warnings, and the `notes`."""
+    total = known_size(source.n_templates) if source.is_toplist else 0
+    scratch = _Scratch(source, folder)
+    grid = _Grid(scratch.low, scratch.high, width)
+    if grid.high - grid.low > MOST_BANDS * width:
+        raise InputError(
+            f"A band width of {width:g} cuts {grid.low:g} to {grid.high:g} into more "
+            f"than {MOST_BANDS:,} bands. Give it in the frequency's own units."
         )
-        for band, size in sizes.items()
-    }
-    return _with_gaps(stream, grid, found)
+    runs = defaultdict(list)
+    for band, *run in _sorted_runs(scratch, grid):
+        runs[band].append(run)
+    if total and len(runs) < grid.count:
+        notes += (
+            f"The toplist has no entry in {grid.count - len(runs)} band(s), which "
+            "still get their share of the templates. If they were not searched, this "
+            "band's threshold is wrong. Give each band its own file and size.",
+        )
+    bands = []
+    # A gap in a whole bank was not searched, but a gap in a toplist was.
+    for band in range(grid.count) if total else sorted(runs):
+        start, stop = grid.edges(band)
+        # As in a single fit, a toplist's bank is taken to be even in frequency.
+        share = (stop - start) / (grid.high - grid.low) if grid.count > 1 else 1
+        size = max(round(total * share), sum(count for _, count in runs[band]))
+        about = {"n_templates": size, "warnings": (*source.warnings, *notes)}
+        load = partial(_load, source, scratch, runs[band], **about)
+        label = f"{start:.10g} to {stop:.10g}"
+        bands.append(Band(label, load) if runs[band] else broken(label, EMPTY))
+    return bands

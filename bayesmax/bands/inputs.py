@@ -1,126 +1,106 @@
-"""What each band of a campaign is fitted from, in a form that a worker can open.
-
-A band's `fingerprint` changes when its rows do.
-"""
+"""What each band of a campaign is fitted from, and how a change in it is noticed."""
 
 import hashlib
-import os
+import json
 import zlib
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmax import io
-from bayesmax.batching.top import TOP_ROW
 from bayesmax.errors import InputError
 from bayesmax.io.sources import Source
-from bayesmax.search import Provenance, Search, Stream, trail_of
+from bayesmax.search import Search
 
 # A file is recognised by its size, its time and this many bytes at each end.
 END_BYTES = 2**16
 
-# The rows, and whether the size of their bank was declared.
-Opened = tuple[Search | Stream, bool]
+
+class File(NamedTuple):
+    """A band's file, by its absolute name, and the arguments for `io.stream`."""
+
+    name: str
+    reading: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """One band of a campaign.
+
+    Attributes:
+        label: Its name in the table.
+        load: Gives its rows in a form that can be sent to a worker, or raises an
+            `InputError`. It is called when they are needed, so that few bands are in
+            memory at once.
+        size_declared: Whether the size of its bank was given.
+    """
+
+    label: str
+    load: Callable[[], Search | File]
+    size_declared: bool = True
+
+
+def broken(label: str, message: str) -> Band:
+    """A band already known to be unusable, which still gets its row in the table."""
+
+    def load() -> Search:
+        raise InputError(message)
+
+    return Band(label, load)
 
 
 def digest(*parts: Any) -> str:
-    total = hashlib.sha256()
-    for part in parts:
-        is_array = isinstance(part, np.ndarray)
-        total.update(
-            np.ascontiguousarray(part).data if is_array else ascii(part).encode()
-        )
-    return total.hexdigest()[:24]
+    """A checksum of plain data, arrays and dataclasses, the same in every process."""
+    return hashlib.sha256(json.dumps(parts, default=_plain).encode()).hexdigest()
 
 
-@dataclass(frozen=True, eq=False)
-class FileBand:
-    """A file that is one band."""
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return vars(value) if is_dataclass(value) else repr(value)
 
-    label: str
-    folder: str  # where a relative name starts, since a worker may run elsewhere
-    reading: dict[str, Any]
 
-    def _source(self) -> Source:
-        source = Source(str(Path(self.folder, os.path.expanduser(self.label))))  # noqa: PTH111
-        if source.once:
-            raise InputError(f"{self.label} is a pipe, and a band must be a file.")
-        return source
+def fingerprint(rows: Search | File) -> str:
+    """A checksum that changes when a band's rows do."""
+    if isinstance(rows, File):
+        if (source := Source(rows.name)).once:
+            raise InputError(f"{rows.name} is a pipe, and a band must be a file.")
+        return digest(stamps([str(source.path)]).popitem()[1], rows.reading)
+    # The same rows may have moved within their input, or have other columns.
+    index = rows.input_index(np.arange(rows.statistic.size))
+    fields = vars(rows) | {"trail": None}
+    return digest(fields, index, rows.details([rows.statistic.argmax()]))
 
-    def fingerprint(self) -> str:
-        source = self._source()
-        with source.path.open("rb") as handle:
+
+def density_program(prior: Any) -> str:
+    """The program that JAX makes of a prior's support and density, with its constants.
+
+    It tells any two priors apart, whatever code of the user's they call.
+    """
+    import jax
+    from numpyro.distributions import biject_to
+
+    from bayesmax.inference.runtime import double_precision
+
+    def density(free: Any) -> Any:
+        return (value := biject_to(prior.support)(free)), prior.log_prob(value)
+
+    with double_precision():
+        return jax.jit(density).lower(0.0).as_text()
+
+
+def stamps(names: Iterable[str]) -> dict[str, str]:
+    """Each file's size, time and a checksum of its ends. A missing file has none."""
+    found = dict.fromkeys(names, "")
+    for path in filter(Path.is_file, map(Path, found)):
+        status = path.stat()
+        with path.open("rb") as handle:
             head = handle.read(END_BYTES)
-            handle.seek(max(source.stamp[0] - END_BYTES, 0))
+            handle.seek(max(status.st_size - END_BYTES, 0))
             ends = zlib.crc32(handle.read(), zlib.crc32(head))
-        return digest(source.stamp, ends, self.reading)
-
-    def open(self) -> Opened:
-        stream = io.stream(self._source().name, **self.reading)
-        stream.source = self.label
-        return stream, self.reading["n_templates"] is not None
-
-
-@dataclass(frozen=True, eq=False)
-class HeldBand:
-    """A band in memory."""
-
-    label: str
-    search: Search
-    size_declared: bool
-
-    def fingerprint(self) -> str:
-        search = self.search
-        fields = [value for name, value in vars(search).items() if name != "trail"]
-        # The same rows may have moved within their input, or have other columns.
-        index = search.input_index(np.arange(search.statistic.size))
-        loudest = search.details([search.statistic.argmax()])
-        columns = {name: column.tolist() for name, column in loudest.items()}
-        return digest(*fields, index, columns, self.size_declared)
-
-    def open(self) -> Opened:
-        return replace(self.search, source=self.label), self.size_declared
-
-
-@dataclass(frozen=True, eq=False)
-class SpooledBand:
-    """A band cut from a search, and kept on disk until it is fitted."""
-
-    label: str
-    path: Path
-    about: dict[str, Any]  # the other arguments of its Search
-    provenance: Provenance
-
-    def _held(self) -> HeldBand:
-        rows = np.fromfile(self.path, TOP_ROW)
-        statistic, frequency, index = (
-            rows[name].copy() for name in TOP_ROW.names or ()
-        )
-        trail = trail_of(statistic, self.provenance, index)
-        search = Search(statistic, frequency, trail=trail, **self.about)
-        return HeldBand(self.label, search, True)
-
-    def fingerprint(self) -> str:
-        return self._held().fingerprint()
-
-    def open(self) -> Opened:
-        return self._held().open()
-
-
-@dataclass(frozen=True)
-class BrokenBand:
-    """A band already known to be unusable, which still gets its row."""
-
-    label: str
-    error: str
-
-    def fingerprint(self) -> str:
-        return ""
-
-    def open(self) -> Opened:
-        raise InputError(self.error)
-
-
-Band = FileBand | HeldBand | SpooledBand | BrokenBand
+        found[str(path)] = f"{status.st_size} {status.st_mtime_ns} {ends}"
+    return found

@@ -1,26 +1,29 @@
 """From what the user passed to a list of bands."""
 
 import os
-from collections import Counter
-from dataclasses import replace
+from collections import Counter, deque
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bayesmax import io
-from bayesmax.bands.cutting import cut_search, cut_stream
-from bayesmax.bands.inputs import Band, BrokenBand, FileBand, HeldBand, SpooledBand
+from bayesmax.bands.cutting import cut
+from bayesmax.bands.inputs import Band, File, broken
 from bayesmax.errors import InputError
-from bayesmax.io import as_source, is_path
+from bayesmax.io import is_path
 from bayesmax.search import Search
+from bayesmax.validation import number
 
 
 def plan(
-    inputs: Any, width: float | None, reading: dict[str, Any], spool: Path
+    inputs: Any, width: float | None, reading: dict[str, Any], folder: Path | None
 ) -> list[Band]:
+    """The bands, in order. A search that is cut needs scratch space in `folder`."""
+    if width is not None and number(width, "band_width", 0) == 0:
+        raise InputError("band_width must be positive. Without it each file is a band.")
     items = _items(inputs)
-    sizes = reading["n_templates"]
+    sizes = reading.get("n_templates")
     if not np.ndim(sizes):
         sizes = [sizes] * len(items)
     elif width is not None or len(sizes) != len(items):
@@ -34,13 +37,13 @@ def plan(
             for index, (item, size) in enumerate(zip(items, sizes, strict=True))
         ]
     if all(map(_is_readable, items)):
-        return _cut_files(items, width, reading, spool)
+        return _cut_files(items, width, reading, folder)
     if len(items) > 1:
         raise InputError(
             "band_width cuts one search. Join the arrays, or leave band_width out to "
             "fit each as a band."
         )
-    return cut_search(_search(items[0], reading), width)
+    return cut(io.as_source(items[0], **reading), width, folder)
 
 
 def _items(inputs: Any) -> list[Any]:
@@ -55,9 +58,7 @@ def _items(inputs: Any) -> list[Any]:
     paths = [os.path.realpath(item) for item in items if is_path(item)]
     if len(set(paths)) < len(paths):
         twice = Counter(paths).most_common(1)[0][0]
-        raise InputError(
-            f"{twice} is given twice, and would count twice. Give it once."
-        )
+        raise InputError(f"{twice} is given twice. Give each file once.")
     return [items] if isinstance(items[0], int | float | np.number) else items
 
 
@@ -65,65 +66,52 @@ def _is_readable(item: Any) -> bool:
     return is_path(item) or io.is_table(item)
 
 
-def _search(item: Any, reading: dict[str, Any]) -> Search:
-    if _is_readable(item):
-        return io.read(item, **reading)
-    search = as_source(item, **reading)
-    if not isinstance(search, Search):
-        raise InputError("Pass one file for each band, or a search from read().")
-    return search
-
-
 def _band(item: Any, index: int, reading: dict[str, Any]) -> Band:
+    size_declared = reading.get("n_templates") is not None
     if is_path(item):
-        if item == "-":
+        if (name := os.fsdecode(item)) == "-":
             raise InputError("Standard input can only be cut, with --band-width.")
-        return FileBand(os.fsdecode(item), str(Path.cwd()), reading)
+        # A worker may run in another folder.
+        file = File(str(Path(os.path.expanduser(name)).absolute()), reading)  # noqa: PTH111
+        return Band(name, lambda: file, size_declared)
     try:
-        search = _search(item, reading)
+        source = io.as_source(item, **reading)
+        search = source if isinstance(source, Search) else source.whole()
     except InputError as error:
-        return BrokenBand(f"band {index}", str(error))
+        return broken(f"band {index}", str(error))
     label = f"band {index}" + (f" ({search.source})" if search.source else "")
-    return HeldBand(label, search, reading["n_templates"] is not None)
+    return Band(label, lambda: search, size_declared)
 
 
 def _cut_files(
-    items: list[Any], width: float, reading: dict[str, Any], spool: Path
+    items: list[Any], width: float, reading: dict[str, Any], folder: Path | None
 ) -> list[Band]:
+    """Cut the files that can be read. Each of the others becomes a failed band."""
     try:
-        return cut_stream(io.stream(items, **reading), width, spool)
+        return cut(io.stream(items, **reading), width, folder)
     except InputError:
         # A total number of templates no longer holds once a file is left out.
         if (
-            len(items) == 1
-            or reading["n_templates"] is not None
+            reading.get("n_templates")
+            or len(items) == 1
             or not all(map(is_path, items))
         ):
             raise
-        checked = [(item, _broken(item, reading)) for item in items]
-        sound = [item for item, broken in checked if broken is None]
-        if not sound or len(sound) == len(items):
+        errors = {name: _error(name, reading) for name in map(os.fsdecode, items)}
+        sound = [name for name, error in errors.items() if not error]
+        if len(sound) in (0, len(items)):
             raise
-    stream = io.stream(sound, **reading)
-    missing = (
+    note = (
         f"{len(items) - len(sound)} file(s) of this search could not be read. If they "
         "hold part of this band, its threshold is too low. Repair them and run again."
     )
-    bands = [
-        replace(
-            band, about=band.about | {"warnings": (*band.about["warnings"], missing)}
-        )
-        if isinstance(band, SpooledBand)
-        else band
-        for band in cut_stream(stream, width, spool)
-    ]
-    return [*bands, *(broken for _, broken in checked if broken)]
+    failed = [broken(name, error) for name, error in errors.items() if error]
+    return cut(io.stream(sound, **reading), width, folder, note) + failed
 
 
-def _broken(item: Any, reading: dict[str, Any]) -> BrokenBand | None:
+def _error(name: str, reading: dict[str, Any]) -> str:
     try:
-        for _ in io.stream(item, **reading):
-            pass
+        deque(io.stream(name, **reading), maxlen=0)
     except InputError as error:
-        return BrokenBand(os.fsdecode(item), str(error))
-    return None
+        return str(error)
+    return ""

@@ -1,18 +1,25 @@
 """A hierarchical prior on the tail's shape.
 
-An ordinary band's shape is Normal(m, tau), and an odd one's follows the default
-prior. Each band's likelihood for its shape is close to normal, so the posterior of
-m, tau and the share of odd bands can be summed on a grid. A band then gets the
-prior that the *other* bands imply, so that no maximum counts twice.
+This is a normal random-effects model with an outlier component. In units of the
+default prior, band k's shape s_k and its estimate y_k, of variance v_k, follow
+
+    s_k ~ (1 - w) Normal(m, tau) + w Normal(0, 1),    y_k ~ Normal(s_k, sqrt(v_k))
+
+where w is the share of odd bands. The posterior of m, tau and w is summed on a grid.
+A band then gets the prior that the *other* bands imply, so that no maximum counts
+twice.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesmax.bands.outcome import Pooled, Shape
+from bayesmax.errors import MISFITS, kinds
+from bayesmax.io.columns import canonical
 from bayesmax.laws import LIKELIHOODS
+from bayesmax.posterior.record import Record
 from bayesmax.validation import Floats
 
 # Below, the unit of shape is the standard deviation of its default prior.
@@ -26,7 +33,38 @@ N_CENTRES = 200
 # have learnt is largely the sampler's noise, which a pool would multiply.
 MOST_VARIANCE = 0.7
 # Grid points this far below the best, in log density, are dropped as bands come in.
-HOPELESS, BLOCK = 200.0, 64
+NEGLIGIBLE, BLOCK = 200.0, 64
+
+
+class Shape(NamedTuple):
+    """The default prior of a band's shape, and its posterior under that prior."""
+
+    statistic: str
+    likelihood: str
+    default_mean: float
+    default_deviation: float
+    mean: float
+    variance: float
+
+
+class Pooled(NamedTuple):
+    """The normal prior that the other bands give a band's shape."""
+
+    name: str
+    mean: float
+    deviation: float
+
+
+def shape_of(record: Record) -> Shape | None:
+    """Nothing, if the model does not describe the band: it then stays on its own."""
+    likelihood, name = record.likelihood, record.likelihood.shape
+    if name is None or MISFITS & kinds(record.warnings):
+        return None
+    if np.ptp(draws := record.draws[name]) == 0:
+        return None
+    mean, deviation = likelihood.priors(record.batches.context)[name]
+    numbers = map(float, (mean, deviation, draws.mean(), draws.var()))
+    return Shape(canonical(record.about.name), likelihood.name, *numbers)
 
 
 def pool_shapes(shapes: Sequence[Shape | None]) -> dict[int, Pooled]:
@@ -81,7 +119,7 @@ def pooled_priors(means: Floats, variances: Floats) -> Floats:
     ranked, n_blocks = np.argsort(seen, kind="stable"), seen.size // BLOCK + 1
     for block in range(n_blocks):
         total = total + sum(np.log(evidence(x)[1]) for x in ranked[block::n_blocks])
-        alive = total > total.max() - HOPELESS
+        alive = total > total.max() - NEGLIGIBLE
         grid, total = grid[:, alive], total[alive]
     weight = np.exp(total - total.max())
     grid, weight = grid[:, weight > 1e-10], weight[weight > 1e-10]

@@ -1,90 +1,93 @@
 """Running a campaign's tasks: in this process, on local workers or on Dask."""
 
+import os
+import signal
+import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from bayesmax.bands.outcome import Outcome
-from bayesmax.bands.workers import Workers
 from bayesmax.errors import InputError, require
 
-Task = tuple[str, Callable[[], Outcome]]
+# From a band's place to the work on it, which may be sent to another process.
+Prepare = Callable[[int], Callable[[], Any]]
 
 
-def _failure(label: str, error: BaseException) -> Outcome:
-    plain = isinstance(error, InputError)
-    return Outcome(
-        label, error=str(error) if plain else f"{type(error).__name__}: {error}"
-    )
+class Workers(NamedTuple):
+    """Gives an executor that is in working order, and how many tasks it may hold."""
+
+    executor: Callable[[], Executor]
+    room: Callable[[], int]
 
 
-def _attempt(label: str, work: Callable[[], Outcome]) -> Outcome:
+def attempt(work: Callable[[], Any]) -> Any:
+    """The result, or the error as text: one band's trouble must not end the others."""
     try:
         return work()
-    except Exception as error:  # one band's trouble must not end the others
-        return _failure(label, error)
-
-
-def _on_dask(tasks: Sequence[Task], client: Any) -> Iterator[tuple[int, Any]]:
-    from distributed import KilledWorker, as_completed
-
-    def together(indices: Sequence[int]) -> Iterator[tuple[int, Any]]:
-        pending = {client.submit(_attempt, *tasks[i], pure=False): i for i in indices}
-        try:
-            for future in as_completed(list(pending), loop=client.loop):
-                index = pending.pop(future)
-                try:
-                    yield index, future.result()
-                except KilledWorker as error:  # Dask has retried it
-                    yield index, error
-                future.release()
-        finally:
-            if pending:
-                client.cancel(list(pending))
-
-    suspects = []
-    for index, result in together(range(len(tasks))):
-        if isinstance(result, KilledWorker):
-            suspects.append(index)
-        else:
-            yield index, result
-    # Dask blames every task that a dead worker held. Alone, only the culprit fails.
-    for index in suspects:
-        yield from together([index])
+    except InputError as error:
+        return str(error)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
 
 
 def run(
-    tasks: dict[int, Task], client: Any, progress: bool | None, title: str
-) -> dict[int, Outcome]:
-    """Every task's outcome, under the task's key."""
-    if not tasks:
-        return {}
-    from tqdm import tqdm
+    prepare: Prepare, places: Sequence[int], workers: Workers | None
+) -> Iterator[tuple[int, Any]]:
+    """Each place, with the result of its work or an error's text, as they finish."""
+    if workers is None:
+        for place in places:
+            work = attempt(partial(prepare, place))
+            yield place, attempt(work) if callable(work) else work
+        return
+    # A worker that dies takes other tasks with it. Alone, only the cause fails again.
+    lost = []
+    for place, result in _on_workers(prepare, places, workers):
+        if isinstance(result, BaseException):
+            lost.append(place)
+        else:
+            yield place, result
+    for place, result in _on_workers(prepare, lost, workers._replace(room=lambda: 1)):
+        if isinstance(result, BaseException):
+            cause = type(result).__name__
+            result = f"Its worker died twice ({cause}). It may have run out of memory."
+        yield place, result
 
-    keys, queue = list(tasks), list(tasks.values())
-    finished: Iterator[tuple[int, Any]]
-    if client is None:
-        finished = enumerate(_attempt(*task) for task in queue)
-    elif isinstance(client, Workers):
-        finished = client.run([partial(_attempt, *task) for task in queue])
-    else:
-        finished = _on_dask(queue, client)
-    disable = None if progress is None else not progress
-    return {
-        keys[at]: _failure(queue[at][0], end) if isinstance(end, Exception) else end
-        for at, end in tqdm(finished, title, len(queue), unit="band", disable=disable)
-    }
+
+def _on_workers(
+    prepare: Prepare, places: Sequence[int], workers: Workers
+) -> Iterator[tuple[int, Any]]:
+    waiting = deque(places)
+    running: dict[Future[Any], int] = {}
+    try:
+        while waiting or running:
+            for _ in range(min(workers.room() - len(running), len(waiting))):
+                place = waiting.popleft()
+                if callable(work := attempt(partial(prepare, place))):
+                    running[workers.executor().submit(attempt, work)] = place
+                else:
+                    yield place, work
+            for done in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(done), done.exception() or done.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def on_dask(client: Any) -> Workers:
+    # More tasks than threads, so that an adaptive cluster grows.
+    return Workers(
+        partial(client.get_executor, pure=False),
+        lambda: 2 * sum(client.nthreads().values()) + 8,
+    )
 
 
 @contextmanager
-def cluster(
-    workers: int | None, scheduler: str | None, prepare: Callable[[], Any] = tuple
-) -> Iterator[Any]:
-    """A client of a running Dask cluster, or local workers, or None for neither.
-
-    Each local worker first calls `prepare`.
-    """
+def cluster(count: int | None, scheduler: str | None) -> Iterator[Workers | None]:
+    """A running Dask cluster, or `count` local processes, or None for neither."""
     if scheduler is not None:
         distributed = require("distributed", "dask", "Running on a Dask cluster")
         try:
@@ -95,9 +98,27 @@ def cluster(
                 "address, and that the scheduler is running."
             ) from error
         with client:
-            yield client
-    elif workers is not None:
-        with closing(Workers(workers, prepare)) as local:
-            yield local
+            yield on_dask(client)
+    elif count is not None:
+        from loky import get_reusable_executor
+
+        start = {"initializer": _follow, "initargs": (os.getpid(),), "timeout": None}
+        executor = partial(get_reusable_executor, count, **start)
+        try:
+            yield Workers(executor, lambda: 2 * count)
+        finally:
+            executor().shutdown(kill_workers=True)
     else:
         yield None
+
+
+def _follow(parent: int) -> None:
+    """Make a worker leave Ctrl-C to the command, and end if the command is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        signal.raise_signal(signal.SIGTERM)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,14 +1,15 @@
-"""A campaign as one table."""
+"""A campaign's tables: what is asked of each band's fit, and the answers joined."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesmax.bands.outcome import Outcome
-from bayesmax.bands.packing import unpack
+from bayesmax.bands.checkpoint import Outcome
+from bayesmax.bands.inputs import digest
+from bayesmax.bands.tasks import Questions
 from bayesmax.errors import printable
-from bayesmax.posterior.candidates import complete_threshold
 from bayesmax.posterior.outliers import outliers_above
 from bayesmax.posterior.record import Record
 from bayesmax.report.tables import data_frame
@@ -25,108 +26,88 @@ COLUMNS = (
 )  # fmt: skip
 TEXT = ("source", "statistic", "warnings", "error", "likelihood", "method")
 
-
-class Question(NamedTuple):
-    """What the thresholds in a band's row depend on, beside its fit."""
-
-    fap: float
-    credibility: float
-    n_bands: int  # one that failed was still searched, so it counts
+# Each band with its answers, one for each question. A failed band's are empty.
+Answered = Sequence[tuple[Outcome, list[dict[str, Any]]]]
 
 
-def questions(faps: Any, credibility: float, n_bands: int) -> tuple[Question, ...]:
-    credibility = float(probability(credibility, "credibility"))
-    return tuple(Question(float(x), credibility, n_bands) for x in checked_faps(faps))
+def question(ask: Callable[..., Any], *arguments: Any) -> Questions:
+    return {digest(ask.__name__, arguments): partial(ask, *arguments)}
+
+
+def row_questions(faps: Any, credibility: float, n_bands: int) -> Questions:
+    """A band that failed was still searched, so it counts in `n_bands`."""
+    credibility, questions = probability(credibility, "credibility"), {}
+    for fap in checked_faps(faps):
+        questions |= question(_row, fap, credibility, n_bands)
+    return questions
+
+
+def outlier_question(fap: float) -> Questions:
+    return question(_outliers, probability(fap, "fap"))
 
 
 def _any_of(chance: float, tries: float) -> float:
+    """1 - (1 - chance)^tries."""
     return 1.0 if chance >= 1 else float(-np.expm1(tries * np.log1p(-chance)))
 
 
-def cells_of(record: Record) -> dict[str, Any]:
-    loudest, (low, high) = record.top.rows[0], record.about.span or (np.nan, np.nan)
-    return {
-        "statistic": record.about.name,
+def _row(fap: float, credibility: float, n_bands: int, record: Record) -> Any:
+    loudest, about = record.top.rows[0], record.about
+    low, high = about.template_span or about.span or (np.nan, np.nan)
+    chance = float(record.loudest.sf(record.reaching(loudest["statistic"])))
+    threshold = vars(record.threshold(fap, credibility)).copy()
+    return threshold | {
+        "statistic": about.name,
         "frequency_low": low,
         "frequency_high": high,
         "n_templates": int(record.batches.n_templates or 0),
         "batch_size": int(record.batches.batch_size or 0),
+        "threshold": threshold.pop("value"),
+        "campaign_threshold": record.threshold(_any_of(fap, 1 / n_bands)).value,
         "loudest": float(loudest["statistic"]),
         "loudest_frequency": float(loudest["frequency"]),
-        "loudest_fap": float(record.loudest.sf(record.reaching(loudest["statistic"]))),
+        "loudest_fap": chance,
+        "campaign_fap": _any_of(chance, n_bands),
         "likelihood": record.likelihood.name,
         "method": record.method,
     }
 
 
-def levels_of(record: Record, question: Question) -> dict[str, float]:
-    threshold = record.threshold(question.fap, question.credibility)
-    each = _any_of(question.fap, 1 / question.n_bands)
-    return {
-        "threshold": threshold.value,
-        "median": threshold.median,
-        "lower": threshold.lower,
-        "upper": threshold.upper,
-        "campaign_threshold": record.threshold(each).value,
-    }
+def _outliers(fap: float, record: Record) -> Any:
+    """The columns of `Fit.outliers`, and a note if rows above the level were lost."""
+    level = record.candidate_level(fap)
+    columns = {k: v.tolist() for k, v in outliers_above(record, level).items()}
+    note = (
+        f"Only rows above {record.top.floor:.6g} were kept, not all above {level:.6g}."
+    )
+    return {"columns": columns, "note": note if level < record.top.floor else ""}
 
 
-def _answers(outcome: Outcome, asked: Sequence[Question]) -> list[dict[str, float]]:
-    """The fit is opened only for a question that was not put when it was made."""
-    if all(str(each) in outcome.levels for each in asked):
-        return [outcome.levels[str(each)] for each in asked]
-    record = unpack(outcome.packed())
-    return [levels_of(record, each) for each in asked]
-
-
-def tabulate(outcomes: Sequence[Outcome], asked: Sequence[Question]) -> "DataFrame":
-    from pandas import DataFrame
-
-    rows = []
-    for outcome in outcomes:
-        row: dict[str, Any] = outcome.cells | {
-            "source": outcome.label,
-            "warnings": " | ".join(outcome.warnings),
-            "error": outcome.error,
-        }
-        row |= {name: printable(row.get(name, "")) for name in TEXT}
-        answers: list[dict[str, float]] = [{}] * len(asked)
-        if outcome.fit is not None:
-            row["campaign_fap"] = _any_of(outcome.cells["loudest_fap"], len(outcomes))
-            answers = _answers(outcome, asked)
-        for question, answer in zip(asked, answers, strict=True):
-            rows.append(row | answer | {"fap": question.fap})
-    table = DataFrame(rows, columns=list(COLUMNS))
+def thresholds(answered: Answered, faps: Any) -> "DataFrame":
+    rows, faps = [], list(dict.fromkeys(checked_faps(faps)))
+    for band, answers in answered:
+        for fap, answer in zip(faps, answers, strict=True):
+            row = answer | {"source": band.label, "fap": fap, "error": band.error}
+            row["warnings"] = " | ".join(band.warnings)
+            rows.append(row | {name: printable(row.get(name, "")) for name in TEXT})
+    table = data_frame(
+        {name: [row.get(name, np.nan) for row in rows] for name in COLUMNS}
+    )
     return table.astype({"n_templates": "Int64", "batch_size": "Int64"})
 
 
-def outliers(outcomes: Sequence[Outcome], question: Question) -> "DataFrame":
+def outliers(answered: Answered) -> "DataFrame":
     """Every band's outliers, the most significant first."""
-    from pandas import concat
-
-    fitted, parts = [each for each in outcomes if each.fit is not None], []
-    for outcome in fitted:
-        # The first band gives the columns, even if no band has an outlier.
-        if outcome.cells["loudest_fap"] <= question.fap or outcome is fitted[0]:
-            record = unpack(outcome.packed())
-            level = (
-                _answers(outcome, [question])[0]["threshold"]
-                if outcome.thinned
-                else complete_threshold(record, question.fap)
-            )
-            columns = outliers_above(record, level)
-            for name in ("band", "campaign_fap"):
-                if name in columns:
-                    columns[f"{name}_input"] = columns.pop(name)
-            part = data_frame(columns)
-            chances = [_any_of(each, len(outcomes)) for each in columns["fap"]]
-            part.insert(3, "campaign_fap", np.array(chances, float))
-            part.insert(4, "band", printable(outcome.label))
-            parts.append(part)
-    if not parts:
-        names = "statistic", "frequency", "fap", "campaign_fap", "band"
-        return data_frame(dict.fromkeys(names, ()))
-    table = concat([part for part in parts if len(part)] or parts)
-    return table.sort_values(
-        ["fap", "statistic"], ascending=[True, False], ignore_index=True
-    )
+    names = dict.fromkeys(("statistic", "frequency", "fap", "campaign_fap", "band"))
+    rows = []
+    for band, (answer,) in answered:
+        columns = {
+            name + "_input" * (name in ("campaign_fap", "band")): column
+            for name, column in answer.get("columns", {}).items()
+        }
+        names |= dict.fromkeys(columns)
+        for values in zip(*columns.values(), strict=True):
+            row = dict(zip(columns, values, strict=True), band=printable(band.label))
+            rows.append(row | {"campaign_fap": _any_of(row["fap"], len(answered))})
+    rows.sort(key=lambda row: (row["fap"], -row["statistic"]))
+    return data_frame({name: [row.get(name, np.nan) for row in rows] for name in names})

@@ -1,103 +1,92 @@
-"""The work on one band. It runs here or on a worker, and is kept for a later run."""
+"""The work on one band, which runs in this process or on a worker."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from bayesmax.bands.inputs import Band, digest
-from bayesmax.bands.outcome import Outcome, Pooled, Shape, Shelf
-from bayesmax.bands.packing import pack, unpack
-from bayesmax.bands.table import Question, cells_of, levels_of
-from bayesmax.errors import MISFITS, Kind, kinds
-from bayesmax.io.columns import canonical
+from bayesmax import io
+from bayesmax.bands.checkpoint import Outcome, pack, unpack
+from bayesmax.bands.inputs import File, stamps
+from bayesmax.bands.pooling import Pooled, shape_of
+from bayesmax.errors import Kind
 from bayesmax.laws.describe import describe
 from bayesmax.pipeline.reduce import reduce
 from bayesmax.pipeline.solve import infer, prior_density, sample_prior
-from bayesmax.posterior.outliers import thinned
 from bayesmax.posterior.record import Record
+from bayesmax.search import Search, Stream
 from bayesmax.settings import Settings
 
-# A wide line can put a million rows above the threshold, and NUTS makes 4,000 draws.
-# The command keeps samples of them, once the table has its numbers.
-KEPT_ROWS, KEPT_DRAWS, MOST_BYTES = 1500, 200, 190_000
+# Functions from a fit to plain data, such as its row of the table. Each is filed under
+# a checksum of its arguments, so that a later run can find the answer.
+Questions = dict[str, Callable[[Record], Any]]
 
 
 @dataclass(frozen=True)
 class Job:
-    """What all the bands of a campaign share.
+    """What is asked of a band.
 
     Attributes:
-        settings: Those of each fit.
+        settings: Those of its fit.
         priors: The user's.
-        first_method: The method for a band alone, which pooling may follow up.
-        questions: What the table will ask, to be answered while the fit is at hand.
-        shelf: Where finished bands are kept, if anywhere.
+        first_method: The method for the band alone, before any pooling.
+        questions: To be answered while the whole fit is at hand.
+        pooled: The prior that the other bands give its shape.
     """
 
     settings: Settings
     priors: dict[str, Any]
     first_method: str
-    questions: tuple[Question, ...]
-    shelf: Shelf | None
+    questions: Questions
+    pooled: Pooled | None = None
 
-    @property
-    def is_light(self) -> bool:
-        return self.shelf is not None and self.shelf.light
-
-    def key(self, band: Band) -> str:
-        return digest(band.fingerprint(), self.settings, self.first_method)
-
-    def finished(self, band: Band) -> Outcome | None:
-        """What an earlier run made of this band, if that still holds."""
-        if self.shelf is None or (kept := self.shelf.get(band.label)) is None:
-            return None
-        try:
-            same = kept.key == self.key(band)
-        except (OSError, ValueError):  # reading the band will say what is amiss
-            return None
-        return kept if same and (self.is_light or not kept.thinned) else None
-
-    def is_met(self, outcome: Outcome, pooled: Pooled | None) -> bool:
-        """Whether nothing is left to do for a band that should have this prior."""
-        same = (outcome.method, outcome.pooled) == (self.settings.method, pooled)
-        return same and all(str(each) in outcome.levels for each in self.questions)
+    def is_met(self, outcome: Outcome) -> bool:
+        same = (outcome.method, outcome.pooled) == (self.settings.method, self.pooled)
+        return same and self.questions.keys() <= outcome.answers.keys()
 
 
-def fit_band(band: Band, job: Job) -> Outcome:
-    """Read, batch and fit one band alone."""
-    key = job.key(band) if job.shelf else ""
-    settings = replace(job.settings, method=job.first_method)
-    source, size_declared = band.open()
-    reduced = reduce(source, settings, size_declared)
-    record = infer(reduced, settings, job.priors)
-    if long := job.is_light and reduced.top.rows.size > KEPT_ROWS:
-        top = thinned(record, KEPT_ROWS // 4)
-        record = replace(record, reduced=replace(reduced, top=top))
-    return _kept(
-        Outcome(band.label, "", key, _shape(record), thinned=long), record, job
+def fit_band(
+    outcome: Outcome, rows: Search | File | None, size_declared: bool, job: Job
+) -> Outcome:
+    """Bring a band in line with the job, from its rows or else from its packed fit."""
+    if rows is None:
+        record = unpack(outcome.fit)
+    else:
+        source: Search | Stream
+        if isinstance(rows, File):
+            source = io.stream(rows.name, **rows.reading)
+            source.source = outcome.label
+            outcome = replace(outcome, linked=stamps(getattr(source, "files", ())))
+        else:
+            source = replace(rows, source=outcome.label)
+        settings = replace(job.settings, method=job.first_method)
+        record = infer(reduce(source, settings, size_declared), settings, job.priors)
+        outcome = replace(outcome, shape=shape_of(record), pooled=None)
+    if (record.settings.method, outcome.pooled) != (job.settings.method, job.pooled):
+        record = _refitted(record, job)
+    return replace(
+        outcome,
+        method=job.settings.method,
+        pooled=job.pooled,
+        answers={key: ask(record) for key, ask in job.questions.items()},
+        warnings=record.warnings,
+        fit=pack(record),
     )
 
 
-def revise_band(outcome: Outcome, pooled: Pooled | None, job: Job) -> Outcome:
-    """Bring a band in line with the job and its pooled prior, without its rows."""
-    record = unpack(outcome.packed())
-    same = (outcome.method, outcome.pooled) == (job.settings.method, pooled)
-    if outcome.thinned or not same:
-        priors = _with(job.priors, pooled)
-        described = {name: describe(prior) for name, prior in priors.items()}
-        settings = replace(job.settings, priors=described)
-        again = infer(record.reduced, settings, priors, record.likelihood.name)
-        # What the band made of its likelihood and of the user's priors still stands.
-        conflicts = (each for each in record.warnings if each.kind == Kind.PRIOR)
-        warnings = (*conflicts, *again.warnings)
-        record = replace(again, reason=record.reason, warnings=warnings)
-    return _kept(replace(outcome, pooled=pooled), record, job)
+def _refitted(record: Record, job: Job) -> Record:
+    priors = _with(job.priors, job.pooled)
+    described = {name: describe(prior) for name, prior in priors.items()}
+    settings = replace(job.settings, priors=described)
+    again = infer(record.reduced, settings, priors, record.likelihood.name)
+    # What the band made of its likelihood and of the user's priors still stands.
+    conflicts = (each for each in record.warnings if each.kind == Kind.PRIOR)
+    return replace(again, reason=record.reason, warnings=(*conflicts, *again.warnings))
 
 
 def opened(outcome: Outcome, priors: dict[str, Any]) -> Record:
-    record = unpack(outcome.packed())
+    """A band's whole fit, with the prior that packing leaves out."""
+    record = unpack(outcome.fit)
     priors = _with(priors, outcome.pooled)
     model = record.batches, record.settings, priors, record.likelihood.name
     return replace(
@@ -114,42 +103,3 @@ def _with(priors: dict[str, Any], pooled: Pooled | None) -> dict[str, Any]:
 
     normal = Normal(pooled.mean, pooled.deviation, validate_args=False)
     return priors | {pooled.name: normal}
-
-
-def _shape(record: Record) -> Shape | None:
-    """Nothing, if the model does not describe the band: it then stays on its own."""
-    likelihood = record.likelihood
-    if likelihood.shape is None or MISFITS & kinds(record.warnings):
-        return None
-    draws = record.draws[likelihood.shape]
-    if draws.min() == draws.max():
-        return None
-    mean, deviation = likelihood.priors(record.batches.context)[likelihood.shape]
-    numbers = map(float, (mean, deviation, draws.mean(), draws.var()))
-    return Shape(canonical(record.about.name), likelihood.name, *numbers)
-
-
-def _few_draws(record: Record) -> Record:
-    """Draws at even steps along the threshold."""
-    order = np.argsort(record.loudest.law.isf(0.01))
-    kept = order[((np.arange(KEPT_DRAWS) + 0.5) * order.size / KEPT_DRAWS).astype(int)]
-    posterior, statistics = (
-        {name: values.reshape(1, -1)[:, kept] for name, values in each.items()}
-        for each in (record.posterior, record.statistics)
-    )
-    return replace(record, posterior=posterior, statistics=statistics)
-
-
-def _kept(outcome: Outcome, record: Record, job: Job) -> Outcome:
-    packed = pack(record)
-    if job.is_light and len(packed) > MOST_BYTES:
-        outcome, packed = replace(outcome, thinned=True), pack(_few_draws(record))
-    outcome = replace(
-        outcome,
-        method=record.settings.method,
-        cells=cells_of(record),
-        levels={str(each): levels_of(record, each) for each in job.questions},
-        warnings=tuple(map(str, record.warnings)),
-        fit=packed,
-    )
-    return job.shelf.put(outcome) if job.shelf else outcome

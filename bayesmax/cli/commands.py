@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from bayesmax import io
 from bayesmax.batching.reduced import Reduced
 from bayesmax.cli.flags import MODEL, READING, check, chosen
 from bayesmax.cli.parser import build_parser
-from bayesmax.cli.progress import Counted, stage
-from bayesmax.cli.startup import import_sampler_meanwhile
+from bayesmax.cli.progress import Counted, announce
 from bayesmax.errors import InputError, printable
 from bayesmax.fitting import load
 from bayesmax.pipeline.reduce import reduce
@@ -25,52 +25,40 @@ from bayesmax.search import Search
 from bayesmax.settings import Settings
 
 DEMO_TEMPLATES = 10**6
-OUTPUTS = ("outliers", "save", "plot", "report")
 
 
 def _show(result: Fit, summary: Summary, arguments: Namespace, after: str = "") -> int:
     # The answer comes first, so that a full disk does not cost it.
-    print(
-        json.dumps(summary, allow_nan=False)
-        if arguments.json
-        else as_text(summary) + after
-    )
+    text = json.dumps(summary, allow_nan=False) if arguments.json else as_text(summary)
+    print(text if arguments.json else text + after)
     if arguments.json and not arguments.quiet:
         for warning in result.warnings:
             print(printable(f"bayesmax: warning: {warning}"), file=sys.stderr)
     if arguments.outliers:
         write_table(result.outliers(max(arguments.fap)), arguments.outliers)
-    figure = None
-    if arguments.plot or arguments.report:
-        with stage("Drawing", arguments.quiet):
-            from matplotlib.figure import Figure
-
-            from bayesmax.plots import diagnostics, style
-
-            figure = diagnostics(
-                result, arguments.fap[0], Figure(), credibility=arguments.credibility
-            )
     if arguments.save:
         result.save(arguments.save)
-    if figure and arguments.plot:
-        style.write(figure, arguments.plot)
-    if arguments.report:
-        from bayesmax.report.page import write_report
+    if arguments.plot or arguments.report:
+        announce("Drawing", arguments.quiet)
+        from bayesmax.plots import style
+        from bayesmax.report.page import diagnostic_figure, write_report
 
-        write_report(result, summary, arguments.report, figure)
+        figure = diagnostic_figure(result, summary)
+        if arguments.plot:
+            style.write(figure, arguments.plot)
+        if arguments.report:
+            write_report(result, summary, arguments.report, figure)
     return 0
 
 
 def _sample(reduced: Reduced, settings: Settings, quiet: bool) -> Fit:
-    with stage("Sampling the posterior (a first run also compiles it)", quiet):
-        return Fit(infer(reduced, settings, {}))
+    announce("Sampling the posterior (a first run also compiles the model)", quiet)
+    return Fit(infer(reduced, settings, {}))
 
 
 def _saved(arguments: Namespace) -> Fit | None:
     """The fit in the one file given, if that is what it holds."""
-    from bayesmax.io import is_saved_fit
-
-    if len(arguments.files) > 1 or not is_saved_fit(Path(arguments.files[0])):
+    if len(arguments.files) > 1 or not io.is_saved_fit(Path(arguments.files[0])):
         return None
     usual = build_parser().parse_args(["fit", "-"])
     for name in (*READING, *MODEL):
@@ -84,30 +72,23 @@ def _saved(arguments: Namespace) -> Fit | None:
 
 
 def fit(arguments: Namespace) -> int:
-    from bayesmax import io
-
-    settings = check(arguments, *chosen(arguments, OUTPUTS).values())
+    settings = check(arguments)
     if (result := _saved(arguments)) is None:
         stream = io.stream(arguments.files, **chosen(arguments, READING))
-        counted = Counted(stream, arguments.quiet, import_sampler_meanwhile)
+        counted = Counted(stream, arguments.quiet)
         reduced = reduce(counted, settings, arguments.n_templates is not None)
         result = _sample(reduced, settings, arguments.quiet)
-    return _show(
-        result,
-        summarise(result.record, arguments.fap, arguments.credibility),
-        arguments,
-    )
+    summary = summarise(result.record, arguments.fap, arguments.credibility)
+    return _show(result, summary, arguments)
 
 
 def demo(arguments: Namespace) -> int:
-    settings = check(arguments, *chosen(arguments, OUTPUTS).values())
+    settings = check(arguments)
     from scipy.special import chdtri
 
     rng = np.random.default_rng(settings.seed)
-    two_f, frequency = (
-        rng.chisquare(4, DEMO_TEMPLATES),
-        np.linspace(100, 100.1, DEMO_TEMPLATES),
-    )
+    two_f = rng.chisquare(4, DEMO_TEMPLATES)
+    frequency = np.linspace(100, 100.1, DEMO_TEMPLATES)
     source = "simulated Gaussian noise"
     if settings.disturbances:
         line = (frequency > 100.04) & (frequency < 100.045)
@@ -118,9 +99,8 @@ def demo(arguments: Namespace) -> int:
     summary = summarise(result.record, arguments.fap, arguments.credibility)
     level, lines = level_format(summary), [""]
     for row in summary["thresholds"]:
-        row["true"] = float(
-            chdtri(4, -np.expm1(np.log1p(-row["fap"]) / DEMO_TEMPLATES))
-        )
+        each = -np.expm1(np.log1p(-row["fap"]) / DEMO_TEMPLATES)
+        row["true"] = float(chdtri(4, each))
         where = "inside" if row["lower"] <= row["true"] <= row["upper"] else "outside"
         lines.append(
             f"At FAP {row['fap']:g} the true threshold is {level(row['true'])}, "

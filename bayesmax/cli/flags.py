@@ -1,7 +1,7 @@
 """The flags as arguments, checked before any long work."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +13,26 @@ from bayesmax.validation import checked_faps, probability
 
 READING = ("statistic", "frequency", "n_templates", "drop_nan", "decimal")
 MODEL = (
-    "likelihood",
-    "disturbances",
-    "dof",
-    "known_lines",
-    "doppler",
-    "batch_size",
-    "batching",
-    "method",
-    "seed",
-)
-FIGURES = (".png", ".pdf", ".svg", ".jpg")
+    "likelihood", "disturbances", "dof", "known_lines", "doppler", "span", "ref_time",
+    "batch_size", "batching", "method", "seed",
+)  # fmt: skip
+# The flags that name a file to write, with the suffixes that it may have.
+OUTPUTS = {
+    "out": SUFFIXES,
+    "outliers": SUFFIXES,
+    "save": None,
+    "plot": (".png", ".pdf", ".svg", ".jpg"),
+    "report": PAGES,
+}
 
 
-def chosen(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names}
+def chosen(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """The values of those flags that were given, or that have a default."""
+    values = {name: getattr(arguments, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
 
 
-def check(arguments: Namespace, *outputs: str | None) -> Settings:
+def check(arguments: Namespace) -> Settings:
     """Refuse bad flags before any long work."""
     arguments.fap = checked_faps(arguments.fap or 0.01)
     probability(arguments.credibility, "--credibility")
@@ -41,17 +43,10 @@ def check(arguments: Namespace, *outputs: str | None) -> Settings:
         for name in inputs
         for each in (name, name.rpartition(":")[0])
     }
-    for output in (each for each in outputs if each is not None):
+    for name, output in chosen(arguments, OUTPUTS).items():
         if (target := writable(output).resolve()) in taken:
-            raise InputError(
-                f"{output} is named twice, and would be overwritten. Choose another "
-                "name."
-            )
+            raise InputError(f"{output} is named twice, and would be overwritten.")
         taken.add(target)
-    if arguments.plot is not None:
-        check_suffix(arguments.plot, FIGURES)
-    if arguments.outliers is not None:
-        check_suffix(arguments.outliers, SUFFIXES)
-    if getattr(arguments, "report", None) is not None:
-        check_suffix(arguments.report, PAGES)
+        if suffixes := OUTPUTS[name]:
+            check_suffix(output, suffixes)
     return checked_settings(**chosen(arguments, MODEL))

@@ -1,11 +1,15 @@
 """The command's flags."""
 
 import argparse
+from functools import partial
 from typing import Any, NoReturn
 
 from bayesmax._version import __version__
 from bayesmax.errors import printable
 
+LIKELIHOODS = ("auto", "chi2", "gaussian", "slope", "curved", "gumbel", "gev")
+BATCHINGS = ("auto", "contiguous", "shuffle")
+SEVERAL = {"nargs": "+", "action": "extend"}
 EXAMPLES = {
     "demo": ["bayesmax demo", "bayesmax demo --disturbances --plot demo.png"],
     "fit": [
@@ -22,9 +26,8 @@ EXAMPLES = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(
-            2, printable(f"bayesmax: error: {message}. See '{self.prog} --help'.\n")
-        )
+        advice = f"See '{self.prog} --help'."
+        self.exit(2, printable(f"bayesmax: error: {message}. {advice}\n"))
 
 
 def count(text: str) -> int:
@@ -51,135 +54,80 @@ def _described(description: str, examples: list[str]) -> dict[str, Any]:
     }
 
 
+def _flag(group: Any, usage: str, about: str, kind: Any = str, **more: Any) -> None:
+    """Add `--name VALUE`, or a switch if `usage` is a name alone."""
+    name, *values = usage.split()
+    if len(values) > 1:
+        more |= {"nargs": len(values), "type": kind, "metavar": tuple(values)}
+    elif values:
+        more |= {"type": kind, "metavar": values[0]}
+    elif "choices" not in more:
+        more |= {"action": "store_true"}
+    about += " (default: %(default)s)" * ("default" in more)
+    group.add_argument(name, help=about, **more)
+
+
 def _input(parser: argparse.ArgumentParser, files: str, size: Any = count) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help=files)
-    add = parser.add_argument_group("input").add_argument
-    add(
-        "--statistic",
-        metavar="COL",
-        help="column name or index (default: the one that the search ranked by)",
-    )
-    add("--frequency", metavar="COL", help="column name or index, or 'none'")
-    add(
-        "--n-templates",
-        type=size,
-        metavar="N" if size is count else "N[,N...]",
-        help="the size of a toplist's whole bank",
-    )
-    add("--drop-nan", action="store_true", help="drop and count rows with a NaN")
-    add(
-        "--decimal",
-        choices=".,",
-        metavar="MARK",
-        help="'.' or ',', if a text file leaves it in doubt",
-    )
+    add = partial(_flag, parser.add_argument_group("input"))
+    add("--statistic COL", "column name or index (default: what the search ranked by)")
+    add("--frequency COL", "column name or index, or 'none'")
+    sizes = "N" if size is count else "N[,N...]"
+    add(f"--n-templates {sizes}", "the size of a toplist's whole bank", size)
+    add("--drop-nan", "drop and count rows with a NaN")
+    add("--decimal MARK", "'.' or ',', if a text file leaves it in doubt", choices=".,")
+    add("--span START END", "of the data, in GPS seconds (default: a header's)", float)
+    add("--ref-time GPS", "when the frequencies hold (default: a header's)", float)
 
 
-def _model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("model").add_argument
+def _model(parser: argparse.ArgumentParser, method: str) -> None:
+    add = partial(_flag, parser.add_argument_group("model"))
+    add("--fap P", "false-alarm probabilities (default: 0.01)", float, **SEVERAL)
+    add("--credibility C", "of the credible intervals", float, default=0.9)
+    about = "of the batch maxima; auto takes a known law if the bank follows it"
+    add("--likelihood", about, choices=LIKELIHOODS, default="auto")
+    add("--disturbances", "find lines and other disturbances, and fit the noise beside")
+    add("--known-lines FILE", "a line list; repeat it for several", action="append")
+    about = "widens known lines by this share of their frequency (default: by Doppler)"
+    add("--doppler SHARE", about, float)
     add(
-        "--fap",
-        type=float,
-        nargs="+",
-        action="extend",
-        metavar="P",
-        help="false-alarm probabilities (default: 0.01)",
+        "--dof K", "degrees of freedom, if the statistic is a scaled chi-squared", float
     )
-    add(
-        "--credibility",
-        type=float,
-        default=0.9,
-        metavar="C",
-        help="of the credible intervals (default: 0.9)",
-    )
-    add(
-        "--likelihood",
-        choices=("auto", "chi2", "gaussian", "slope", "curved", "gumbel", "gev"),
-        default="auto",
-        help="(default: auto, a known law if the bank bears it out, or else curved)",
-    )
-    add(
-        "--disturbances",
-        action="store_true",
-        help="fit the background/disturbance mixture",
-    )
-    add(
-        "--known-lines",
-        action="append",
-        metavar="FILE",
-        help="a line list; repeat the flag for several",
-    )
-    add(
-        "--doppler",
-        type=float,
-        metavar="SHARE",
-        help="widens known lines (default: 1e-4 for published lists)",
-    )
-    add(
-        "--dof",
-        type=float,
-        metavar="K",
-        help="the statistic is a scaled chi-squared with K degrees of freedom",
-    )
-    add("--batch-size", type=count, metavar="N", help="(default: chosen from the data)")
-    add("--batching", choices=("auto", "contiguous", "shuffle"), default="auto")
-    add("--method", choices=("nuts", "laplace", "auto"), help="(default: %(default)s)")
-    add("--seed", type=count, default=0, help="(default: 0)")
+    add("--batch-size N", "templates in a batch (default: chosen from the data)", count)
+    add("--batching", "how batches are filled", choices=BATCHINGS, default="auto")
+    about = "laplace is quicker than nuts; auto uses nuts only where laplace is poor"
+    add("--method", about, choices=("nuts", "laplace", "auto"), default=method)
+    add("--seed S", "the same seed gives the same result", count, default=0)
 
 
 def _output(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("output").add_argument
-    add(
-        "--json",
-        action="store_true",
-        help="print one JSON object in place of the summary",
-    )
-    add("--outliers", metavar="F.csv", help="write one row for each outlier")
-    add("--save", metavar="F.nc", help="save the fit, for bayesmax.load and ArviZ")
-    add("--plot", metavar="F.png", help="draw the diagnostic figure")
-    add("--report", metavar="F.html", help="write one self-contained page")
+    add = partial(_flag, parser.add_argument_group("output"))
+    add("--json", "print one JSON object in place of the summary")
+    add("--outliers F.csv", "write one row for each outlier")
+    add("--save F.nc", "save the fit, for bayesmax.load and ArviZ")
+    add("--plot F.png", "draw the diagnostic figure")
+    add("--report F.html", "write one self-contained page")
 
 
 def _campaign(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("campaign")
-    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
-    add("--out", required=True, metavar="TABLE", help="a .csv or .parquet file")
-    add("--outliers", metavar="F.csv", help="write the outliers of all bands")
-    add("--plot", metavar="F.png", help="(default: the table's name, ending in .png)")
-    add(
-        "--band-width",
-        type=float,
-        metavar="HZ",
-        help="take the files as one search, and cut it",
-    )
-    add(
-        "--no-pool",
-        action="store_true",
-        help="do not share the tail's shape between bands",
-    )
-    add(
-        "--resume",
-        metavar="FOLDER",
-        help="keeps finished bands (default: TABLE.resume)",
-    )
-    either(
-        "--workers", type=count, metavar="K", help="run in K processes on this machine"
-    )
-    either(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="run on a Dask cluster that is already up",
-    )
+    add = partial(_flag, group := parser.add_argument_group("campaign"))
+    add("--out TABLE", "the thresholds, as .csv or .parquet", required=True)
+    add("--outliers F.csv", "write the outliers of all bands")
+    add("--plot F.png", "draw the thresholds (default: TABLE's name, ending in .png)")
+    add("--report F.html", "write one self-contained page")
+    add("--band-width HZ", "take the files as one search, and cut it into bands", float)
+    add("--no-pool", "do not share the tail's shape between bands")
+    add("--resume FOLDER", "keeps finished bands (default: TABLE.resume)")
+    either = partial(_flag, group.add_mutually_exclusive_group())
+    either("--workers K", "run in K processes on this machine", count)
+    either("--scheduler ADDRESS", "run on a Dask cluster that is already up")
 
 
 def build_parser() -> argparse.ArgumentParser:
     about = "Thresholds, with credible intervals, for a search's loudest candidate."
-    parser = _Parser(
-        "bayesmax", **_described(about, [each[0] for each in EXAMPLES.values()])
-    )
-    parser.add_argument(
-        "--version", action="version", version=f"bayesmax {__version__}"
-    )
+    examples = [each[0] for each in EXAMPLES.values()]
+    parser, version = _Parser("bayesmax", **_described(about, examples)), __version__
+    parser.add_argument("--version", action="version", version=f"bayesmax {version}")
     quiet: dict[str, Any] = {
         "action": "store_true",
         "help": "show no progress or notes",
@@ -196,15 +144,10 @@ def build_parser() -> argparse.ArgumentParser:
     demo = command("demo", "simulate a search, and show the answer beside the true one")
     fit = command("fit", "set the threshold of one search")
     bands = command("bands", "set a threshold for every frequency band of a campaign")
-    _input(
-        fit,
-        "a search's output, the files of its jobs, a saved fit, or - for standard "
-        "input",
-    )
+    _input(fit, "a search's output, its jobs' files, a saved fit, or - for a pipe")
     _input(bands, "one file for each band", counts)
     for each in (demo, fit, bands):
-        _model(each)
-        each.set_defaults(method="auto" if each is bands else "nuts")
+        _model(each, "auto" if each is bands else "nuts")
     _output(demo)
     _output(fit)
     _campaign(bands)

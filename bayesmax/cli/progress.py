@@ -1,9 +1,9 @@
 """Progress on standard error, if that is a terminal."""
 
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from typing import Any
 
 from tqdm import tqdm
@@ -15,47 +15,27 @@ LONG_FILE_ROWS = 500_000
 
 
 class Counted:
-    """A stream that counts its rows, and starts `meanwhile` if there are many."""
+    """A stream that counts its rows, and imports JAX meanwhile if there are many."""
 
-    def __init__(
-        self, stream: Stream, quiet: bool, meanwhile: Callable[[], threading.Thread]
-    ) -> None:
-        self._stream, self._quiet, self._meanwhile = stream, quiet, meanwhile
+    def __init__(self, stream: Stream, quiet: bool) -> None:
+        self._stream, self._quiet = stream, quiet
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
 
-    def __iter__(self) -> Iterator[Chunk]:
-        n_rows, thread = 0, None
+    def chunks(self) -> Iterator[Chunk]:
         style: dict[str, Any] = {"unit": " rows", "unit_scale": True, "leave": False}
-        with tqdm(desc="Reading", disable=self._quiet or None, **style) as bar:
-            for chunk in self._stream:
-                n_rows += chunk[0].size
-                bar.update(chunk[0].size)
-                if thread is None and n_rows > LONG_FILE_ROWS:
-                    thread = self._meanwhile()
+        bar, n_rows = tqdm(desc="Reading", disable=self._quiet or None, **style), 0
+        with bar, ThreadPoolExecutor(1) as background:
+            for chunk in self._stream.chunks():
+                if n_rows <= LONG_FILE_ROWS < n_rows + chunk.statistic.size:
+                    background.submit(import_module, "bayesmax.inference")
+                n_rows += chunk.statistic.size
+                bar.update(chunk.statistic.size)
                 yield chunk
-        if thread:
-            thread.join()
 
 
-@contextmanager
-def stage(title: str, quiet: bool) -> Iterator[None]:
-    """Show the time spent on a step that has no measure of its own."""
-    if quiet or not sys.stderr.isatty():
-        yield
-        return
-    done = threading.Event()
-    with tqdm(desc=title, bar_format="{desc}: {elapsed}", leave=False) as bar:
-
-        def tick() -> None:
-            while not done.wait(0.5):
-                bar.refresh()
-
-        thread = threading.Thread(target=tick)
-        thread.start()
-        try:
-            yield
-        finally:
-            done.set()
-            thread.join()
+def announce(step: str, quiet: bool) -> None:
+    """Name a step that takes some seconds, and has no measure of its progress."""
+    if not quiet and sys.stderr.isatty():
+        print(f"{step}...", file=sys.stderr)

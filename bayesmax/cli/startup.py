@@ -1,28 +1,22 @@
 """Shortening the start of a process that is the command's own."""
 
-import atexit
-import ctypes
-import gc
 import hashlib
-import importlib
 import io
 import os
 import platform
+import re
 import sys
 import tempfile
-import threading
 import zlib
 from contextlib import suppress
 from pathlib import Path
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 ZSTANDARD = b"\x28\xb5\x2f\xfd"
 
 
 def own_process() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    spare_the_allocators()
     # The reader needs the interpreter often and briefly, while JAX is being imported.
     sys.setswitchinterval(5e-4)
     # Through the environment, so that JAX loads late and local workers inherit it.
@@ -33,29 +27,20 @@ def own_process() -> None:
     if theirs := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         mend_cache(Path(theirs), "jit_bayesmax_*-cache")
     elif theirs is None and (folder := _cache_folder()):
+        # A limit is meant for the user's own cache, and JAX needs filelock to keep it.
+        os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = "-1"
         mend_cache(folder, "*-cache")
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
-def spare_the_allocators() -> None:
-    """For the command's process and for its workers."""
-    # JAX's import makes many lasting objects, which the collector would keep
-    # going over, and once more at exit.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    # glibc would hand each band's arrays back to the system, and fault them in again.
-    with suppress(AttributeError, OSError, TypeError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_THRESHOLD, 2**25)
-        mallopt(M_TRIM_THRESHOLD, 2**26)
-
-
 def _cache_folder() -> Path | None:
     """Where to keep compiled code, if that can be written."""
     try:
-        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(home, "bayesmax", _processor())
+        # The XDG specification says to ignore a relative path.
+        if not (home := Path(os.environ.get("XDG_CACHE_HOME", ""))).is_absolute():
+            home = Path.home() / ".cache"
+        folder = home / "bayesmax" / _processor()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder):
             return folder
@@ -90,19 +75,8 @@ def _is_whole(entry: bytes) -> bool:
 
 def _processor() -> str:
     """A name for this kind of processor: a cluster's nodes share one home folder."""
-    description, table = platform.machine(), Path("/proc/cpuinfo")
-    if table.exists():
-        lines = table.read_text(errors="replace").splitlines()
-        description += next(
-            (x for x in lines if x.startswith(("flags", "Features"))), ""
-        )
+    table = Path("/proc/cpuinfo")
+    text = table.read_text(errors="replace") if table.exists() else ""
+    features = re.findall(r"^(?:flags|Features).*", text, re.MULTILINE)[:1]
+    description = "".join([platform.machine(), *features])
     return hashlib.sha256(description.encode()).hexdigest()[:12]
-
-
-def import_sampler_meanwhile() -> threading.Thread:
-    """Load JAX while a file is parsed, which needs no interpreter lock."""
-    thread = threading.Thread(
-        target=importlib.import_module, args=("bayesmax.inference",)
-    )
-    thread.start()
-    return thread

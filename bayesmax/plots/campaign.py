@@ -1,4 +1,4 @@
-"""A campaign's thresholds along frequency."""
+"""A campaign's thresholds and upper limits along frequency."""
 
 from typing import Any
 
@@ -16,76 +16,60 @@ from bayesmax.plots.style import (
     fit_scale,
 )
 
-# Beyond this many bands the marks shrink, so that they do not cover each other.
-ROOMY = 60
+# With more bands to the inch the marks shrink, so that they do not cover each other.
+ROOMY = 7
+
+
+class _Panel:
+    """Marks for the bands of a table, at their middle frequencies if all have one."""
+
+    def __init__(self, table: Any, ax: Axes | None) -> None:
+        self.ax, self.along = axes(ax, 10), "frequency (Hz)"
+        self.x = (table["frequency_low"] + table["frequency_high"]) / 2
+        if self.x.isna().any():
+            self.x, self.along = table.index.to_series(), "band, in the order given"
+        inches = self.ax.bbox.width / self.ax.figure.dpi
+        self.size = min(1.0, np.sqrt(ROOMY * inches / max(len(table), 1)))
+
+    def mark(self, y: Any, label: str, marker: str, least: float, **style: Any) -> None:
+        """Mark the bands in `y`, no smaller than `least` points."""
+        if len(y):
+            style |= {"ms": max(6 * self.size, least), "mew": max(1.5 * self.size, 0.6)}
+            self.ax.plot(self.x[y.index], y, marker, label=label, **style)
+
+    def interval(self, lower: Any, upper: Any, label: str) -> None:
+        # One line with gaps draws much faster than a line for each band.
+        ends = np.column_stack([lower, upper, np.full(self.x.size, np.nan)]).ravel()
+        style: Any = {"lw": max(4 * self.size**2, 0.6), "solid_capstyle": "butt"}
+        self.ax.plot(
+            np.repeat(self.x, 3), ends, c=SKY, label=label, zorder=1.8, **style
+        )
+
+    def finish(self, title: str, name: str) -> Axes:
+        legend: Any = finish(self.ax, title, self.along, name).get_legend()
+        for handle in legend.get_lines():
+            handle.set(markersize=5, markeredgewidth=1.2, linewidth=4, alpha=1)
+        return self.ax
 
 
 def campaign(
     bands: Any, ax: Axes | None = None, *, fap: float = 0.01, credibility: float = 0.9
 ) -> Axes:
     """The threshold, credible interval and loudest value of each band."""
-    table, ax = bands.table(fap, credibility), axes(ax, 10)
-    table = table[table["error"] == ""]
-    x, along = (table["frequency_low"] + table["frequency_high"]) / 2, "frequency (Hz)"
-    if x.isna().any():
-        x, along = table.index.to_series(), "band, in the order given"
-    size = min(1.0, np.sqrt(ROOMY / max(len(table), 1)))
-    first = len(ax.get_lines())
-
-    def mark(chosen: Any, column: str, label: str, ms: float, **style: Any) -> None:
-        if chosen.any():
-            y, least = table[column][chosen], style.pop("least", 1.0)
-            ax.plot(x[chosen], y, ls="", label=label, ms=max(ms * size, least), **style)
-
-    # One line with gaps draws much faster than a line for each band.
-    ends = np.column_stack([table["lower"], table["upper"], np.full(x.size, np.nan)])
-    ax.plot(
-        np.repeat(x, 3),
-        ends.ravel(),
-        color=SKY,
-        linewidth=max(4 * size**2, 0.6),
-        solid_capstyle="butt",
-        label=f"its {100 * credibility:g}% credible interval",
-    )
-    every, loudest = x.notna(), table["loudest"]
-    crosses, stands = (
-        loudest > table["threshold"],
-        loudest > table["campaign_threshold"],
-    )
-    dash = {"marker": "_", "mew": max(2 * size, 0.8)}
-    mark(every, "threshold", f"threshold at FAP {fap:g}", 9, color=BLUE, **dash)
-    mark(every, "campaign_threshold", "campaign-wide threshold", 9, color=GREY, **dash)
-    dot = {"marker": "o", "mew": 0, "alpha": max(size, 0.3), "zorder": 1.5}
-    mark(~crosses, "loudest", "loudest", 4, color="black", least=1.6, **dot)
-    above = {"marker": "^", "mew": 0, "least": 4, "color": ORANGE}
-    mark(crosses & ~stands, "loudest", "loudest, above its threshold", 7, **above)
-    above |= {"marker": "D", "least": 6, "color": VERMILION}
-    mark(stands, "loudest", "loudest, above campaign-wide", 7, **above)
-    if (warned := table["warnings"] != "").any():
-        ax.plot(
-            x[warned],
-            np.full(warned.sum(), 0.015),
-            "|",
-            color=VERMILION,
-            mew=max(2 * size, 0.5),
-            transform=ax.get_xaxis_transform(),
-            label="has warnings",
-        )
+    table = bands.table(fap, credibility).query("error == ''")
+    panel, loudest = _Panel(table, ax), table["loudest"]
+    crosses, stands = loudest > table.threshold, loudest > table.campaign_threshold
+    panel.mark(table.threshold, f"threshold, FAP {fap:g}", "_", 1, color=BLUE)
+    panel.interval(table.lower, table.upper, f"its {100 * credibility:g}% interval")
+    panel.mark(table.campaign_threshold, "campaign-wide", "_", 1, color=GREY)
+    faint = {"color": "black", "alpha": max(panel.size, 0.3), "zorder": 1.5}
+    panel.mark(loudest[~crosses], "loudest value", ".", 1.6, **faint)
+    panel.mark(loudest[crosses & ~stands], "above threshold", "^", 3, color=ORANGE)
+    panel.mark(loudest[crosses & stands], "above both", "D", 4, color=VERMILION)
+    foot = {"color": VERMILION, "transform": panel.ax.get_xaxis_transform()}
+    panel.mark(0 * loudest[table.warnings != ""] + 0.02, "has warnings", "|", 6, **foot)
     levels = table[["loudest", "lower", "upper"]]
-    fit_scale(
-        ax, table["threshold"].median(), levels.min(axis=None), levels.max(axis=None)
-    )
+    low, high = levels.min(axis=None), levels.max(axis=None)
+    fit_scale(panel.ax, table.threshold.median(), low, high)
     name = table["statistic"].iloc[0] if len(table) else "statistic"
-    finish(
-        ax, f"Thresholds of {len(table):,} frequency bands", along, name, "upper left"
-    )
-    interval, *marks = ax.get_lines()[first:]
-    legend = ax.legend(
-        handles=[*marks[:1], interval, *marks[1:]],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        fontsize="small",
-    )
-    for handle in legend.get_lines():
-        handle.set(markersize=6, markeredgewidth=1.5, linewidth=4, alpha=1)
-    return ax
+    return panel.finish(f"Thresholds of {len(table):,} bands", name)

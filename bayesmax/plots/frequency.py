@@ -45,10 +45,11 @@ def _maxima(record: Record, ax: Axes, place: Floats) -> None:
 def _outliers(record: Record, ax: Axes, fap: float) -> None:
     level = record.candidate_level(fap)
     if level < record.threshold(fap).value:
-        ax.axhline(level, color=GREY, linestyle=":", label="most that noise needs")
-    found = outliers_above(record, level)
-    if record.about.has_frequency and found["statistic"].size:
-        x, y = found["frequency"], found["statistic"]
+        ax.axhline(level, color=GREY, linestyle=":", label="independent templates")
+    found, rows = outliers_above(record, level), record.top.rows
+    chosen = np.isin(rows["statistic"], found["statistic"])
+    if (chosen := chosen & np.isin(rows["frequency"], found["frequency"])).any():
+        x, y = record.top.place[chosen], rows["statistic"][chosen]
         ax.plot(x, y, "ko", mfc="none", ms=9, label="outliers")
 
 
@@ -63,6 +64,8 @@ def disturbances(
     threshold, ax = record.threshold(fap, credibility), axes(ax, 9)
     place = (batches.start + batches.stop) / 2
     along = "frequency (Hz)" if record.about.has_frequency else "row"
+    if record.about.shift.coefficients:
+        along = "frequency at the detector (Hz)"
     if batches.batching != "contiguous":
         place = np.arange(place.size, dtype=float)
         along = "shuffled batch" if batches.batching == "shuffle" else "batch"

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
@@ -37,14 +38,18 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: Any = "best") -> Axes:
     ax.set_xlabel(printable(x), parse_math=False, usetex=False)
     ax.set_ylabel(printable(y), parse_math=False, usetex=False)
     ax.set_title(title, usetex=False)
-    place: dict[str, Any] = {"loc": legend}
+    # As many columns as fit. A key and a letter are some 3 and 0.55 font sizes wide.
+    handles, labels = ax.get_legend_handles_labels()
+    points = 72 * ax.bbox.width / ax.figure.dpi
+    size = min(0.83 * rcParams["font.size"], max(points / 30, 6.5))
+    column = size * (3 + 0.55 * max(map(len, labels), default=0))
+    place = {"loc": legend, "fontsize": size, "handlelength": 1.5, "columnspacing": 1}
     # Below the axes it covers no data, but only a layout engine makes room there.
     if ax.figure.figure.get_layout_engine() is not None:
         below = offset_copy(ax.transAxes, ax.figure.figure, y=-LEGEND_DROP)
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "frameon": False}
-        inches = ax.bbox.width / ax.figure.dpi
-        place |= {"bbox_transform": below, "ncols": max(int(inches / 2.1 + 0.6), 1)}
-    for text in ax.legend(fontsize="small", columnspacing=1, **place).get_texts():
+        place |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "frameon": False}
+        place |= {"bbox_transform": below, "ncols": max(int(1.15 * points / column), 1)}
+    for text in ax.legend(handles, labels, **place).get_texts():
         text.set_usetex(False)
     return ax
 
@@ -64,6 +69,13 @@ def mark_threshold(
     span(threshold.lower, threshold.upper, **shade, label=label)
 
 
+def drawn(draw: Any, subject: Any, **options: Any) -> Figure:
+    """A wide figure of one panel, which pyplot does not know of."""
+    figure = Figure((11, 4.8), layout="constrained")
+    draw(subject, figure.subplots(), **options)
+    return figure
+
+
 def write(figure: Figure, path: PathLike) -> None:
     with atomic(path) as scratch:
         figure.savefig(scratch, dpi=110)
@@ -77,4 +89,6 @@ def fit_scale(ax: Axes, usual: float, lowest: float, highest: float) -> None:
             ax.yaxis.set_major_formatter(ScalarFormatter())
     ax.margins(y=0.05)
     ax.ticklabel_format(axis="x", useOffset=False)
-    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_locator(
+        MaxNLocator(4 if ax.bbox.width < 4 * ax.figure.dpi else 6)
+    )

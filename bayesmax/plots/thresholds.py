@@ -19,6 +19,7 @@ from bayesmax.validation import Floats, probability
 def _seen(record: Record) -> float | None:
     """The loudest value, unless the maxima are those of many banks."""
     is_one_bank = record.batches.maxima.size <= record.batches.n_batches
+    is_one_bank |= record.settings.n_off_source > 0
     return float(record.top.rows["statistic"][0]) if is_one_bank else None
 
 

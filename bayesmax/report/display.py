@@ -26,7 +26,7 @@ def _wrapped(text: str, first: str = "") -> list[str]:
 
 def _text_table(table: Table) -> list[str]:
     """Columns that do not fit go on in a block below, beside the first one again."""
-    title, rows = table
+    title, rows, note = table
     columns = [list(map(printable, column)) for column in zip(*rows, strict=True)]
     padded = [[text.ljust(max(map(len, each))) for text in each] for each in columns]
     blocks: list[list[str]] = []
@@ -35,7 +35,7 @@ def _text_table(table: Table) -> list[str]:
             blocks.append([INDENT + text for text in padded[0]])
         blocks[-1] = [a + GUTTER + b for a, b in zip(blocks[-1], column, strict=True)]
     lines = [line.rstrip() for block in blocks for line in ("", *block)]
-    return ["", title, *lines[1:]]
+    return ["", title, *lines[1:], *_wrapped(note, INDENT)]
 
 
 def as_text(summary: Summary) -> str:
@@ -69,28 +69,30 @@ def _html_row(cells: list[str], tag: str) -> str:
     return f"<tr>{''.join(f'<{tag}>{html_text(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
-def _html_table(table: Table, heading: str) -> str:
-    title, (header, *rows) = table
-    text = f"<{heading}>{html_text(title)}</{heading}>"
+def html_table(table: Table, heading: str = "h2") -> str:
+    """A long table scrolls in its own box, so that it pushes nothing out of sight."""
+    title, (header, *rows), note = table
+    text = f"<{heading}>{html_text(title)}</{heading}>" * bool(title)
     if not rows:
         return text
     body = _html_row(header, "th") + "".join(_html_row(row, "td") for row in rows)
-    style = "overflow-x:auto;white-space:nowrap"
-    return f'{text}<div style="{style}"><table>{body}</table></div>'
+    box = 'class="box" style="overflow:auto;max-height:17rem;white-space:nowrap"'
+    note = f"<p>{html_text(note)}</p>" * bool(note)
+    return f"{text}<div {box}><table>{body}</table></div>{note}"
 
 
-def html_answer(summary: Summary, shown: int, heading: str) -> str:
-    """The answer, its warnings and its tables."""
+def html_answer(summary: Summary, shown: int, heading: str, figure: str = "") -> str:
+    """The answer, its warnings and its tables, with a figure after the first table."""
     parts = [f'<p class="answer">{html_text(wording.answer(summary))}</p>']
     if summary["warnings"]:
         items = "".join(f"<li>{html_text(text)}</li>" for text in summary["warnings"])
         parts += [f'<{heading}>Warnings</{heading}><ul class="warnings">{items}</ul>']
-    parts += [_html_table(table, heading) for table in wording.tables(summary, shown)]
-    return "\n".join(parts)
+    first, *rest = (html_table(x, heading) for x in wording.tables(summary, shown))
+    return "\n".join([*parts, first, figure, *rest])
 
 
 def html_details(summary: Summary, heading: str) -> str:
-    parameters = _html_table(wording.parameters(summary), heading)
+    parameters = html_table(wording.parameters(summary), heading)
     return html_facts(wording.details(summary)) + parameters
 
 

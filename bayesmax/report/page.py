@@ -1,7 +1,8 @@
-"""One self-contained HTML page for a fit."""
+"""One self-contained HTML page, and that of a fit."""
 
 import base64
 import io
+from collections.abc import Sequence
 from dataclasses import asdict
 
 from matplotlib.figure import Figure
@@ -25,7 +26,11 @@ th, td { text-align: left; padding: .2rem 1.4rem .2rem 0;
          border-bottom: 1px solid #ddd }
 th[scope] { white-space: nowrap }
 .warnings { background: #fff3e6; border-left: 5px solid #d55e00; padding: .6rem 2rem }
-img { max-width: 100% }
+.box th { position: sticky; top: 0; background: #fff }
+.prose td { vertical-align: top }
+.prose td + td { white-space: normal; min-width: 16rem }
+summary { cursor: pointer; margin: .3rem 0 }
+img { max-width: 100%; margin-top: 1rem }
 """
 
 
@@ -44,37 +49,40 @@ def _settings(fit: Fitted, summary: Summary) -> list[tuple[str, str]]:
     ]
 
 
+def diagnostic_figure(fit: Fitted, summary: Summary) -> Figure:
+    fap = summary["thresholds"][0]["fap"]
+    return diagnostics(fit, fap, Figure(), credibility=summary["credibility"])
+
+
+def picture(figure: Figure) -> str:
+    """A figure as an element of the page. Its titles stand in for it."""
+    figure.savefig(image := io.BytesIO(), format="png", dpi=110)
+    titles = html_text(". ".join(filter(None, (ax.get_title() for ax in figure.axes))))
+    data = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{titles}" src="data:image/png;base64,{data}">'
+
+
 def write_report(
     fit: Fitted, summary: Summary, path: PathLike, figure: Figure | None = None
 ) -> None:
     check_suffix(path, PAGES)
-    fap = summary["thresholds"][0]["fap"]
-    with atomic(path) as scratch:
-        figure = figure or diagnostics(
-            fit, fap, Figure(), credibility=summary["credibility"]
-        )
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=110)
-        title = html_text(f"bayesmax: {summary['source'] or summary['statistic']}")
-        page = f"""<!doctype html>
+    image = picture(figure or diagnostic_figure(fit, summary))
+    parts = [html_answer(summary, SHOWN, "h2", image)]
+    parts += ["<h2>Details</h2>", html_details(summary, "h2")]
+    parts += ["<h2>Settings</h2>", html_facts(_settings(fit, summary))]
+    write_page(path, summary["source"] or summary["statistic"], parts)
+
+
+def write_page(path: PathLike, subject: str, parts: Sequence[str]) -> None:
+    title, body = html_text(f"bayesmax: {subject}"), "\n".join(parts)
+    page = f"""<!doctype html>
 <html lang="en">
-<head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title>
 <style>{STYLE}</style>
-</head>
-<body>
 <h1>{title}</h1>
-{html_answer(summary, SHOWN, "h2")}
-<h2>Figures</h2>
-<img alt="The loudest candidate's distribution, and checks of the fit"
- src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">
-<h2>Details</h2>
-{html_details(summary, "h2")}
-<h2>Settings</h2>
-{html_facts(_settings(fit, summary))}
-</body>
-</html>
+{body}
 """
+    with atomic(path) as scratch:
         scratch.write_text(page, encoding="utf-8")

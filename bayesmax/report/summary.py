@@ -80,6 +80,8 @@ def summarise(
         "noise_level": batches.level.describe() if batches.level else None,
         "method": record.method,
         "seed": settings.seed,
+        "ordered_by": about.shift.description if about.has_frequency else None,
+        "n_off_source": settings.n_off_source,
         "batching": batches.batching,
         "batch_size": batches.batch_size,
         "n_batches": batches.n_batches,

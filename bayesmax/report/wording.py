@@ -1,33 +1,48 @@
 """What a summary says: the answer, its tables, and the details."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesmax.report.numbers import cell, chance, counted, level_format, percent, place
 from bayesmax.report.summary import Summary
 
-Table = tuple[str, list[list[str]]]  # a title, and rows of which the first is a header
 
-OWN_COLUMNS = (
-    "statistic", "frequency", "fap", "n_templates", "disturbed", "known_line",
-    "source", "row",
-)  # fmt: skip
+class Table(NamedTuple):
+    """Rows of text, of which the first is the header, and a note to go below them."""
+
+    title: str
+    rows: list[list[str]]
+    note: str = ""
+
+
+# The title and the format of an outlier's columns. The input's own follow as they are.
+OUTLIER_COLUMNS: dict[str, tuple[str, Any]] = {
+    "frequency": ("frequency", place),
+    "detector_frequency": ("at the detector", place),
+    "fap": ("FAP", chance),
+    "campaign_fap": ("campaign-wide FAP", chance),
+    "band": ("band", cell),
+    "n_templates": ("templates", "{:,}".format),
+    "disturbed": ("disturbed", ("no", "yes").__getitem__),
+    "known_line": ("known line", lambda label: cell(label or "-")),
+    "row": ("row", cell),
+}
 MEANINGS = {
-    "mu_star": "likeliest loudest value in noise",
-    "sigma_star": "its scatter",
-    "mu_n": "likeliest maximum of a batch",
-    "sigma_n": "its scatter",
+    "mu_star": "Gumbel location of the loudest value in noise",
+    "sigma_star": "its Gumbel scale",
+    "mu_n": "Gumbel location of one batch's maximum",
+    "sigma_n": "its Gumbel scale",
     "theta": "1: exponential tail, 0.5: Gaussian",
     "xi": "0: exponential tail, more: heavier",
-    "disturbed_fraction": "share of the batches",
+    "disturbed_fraction": "share of batches that are disturbed",
 }
 SAMPLERS = {"nuts": "NUTS", "laplace": "Laplace approximation"}
 
 
 def is_one_bank(summary: Summary) -> bool:
-    """Off-sourced maxima span many banks, so their loudest is no candidate."""
-    return bool(summary["n_maxima"] <= summary["n_batches"])
+    """Whether there is a search to judge, and not only the maxima of many banks."""
+    return bool(summary["n_off_source"] or summary["n_maxima"] <= summary["n_batches"])
 
 
 def _loosest(summary: Summary) -> dict[str, Any]:
@@ -57,7 +72,9 @@ def _above(summary: Summary, threshold: float) -> str:
     level, count = level_format(summary), summary["n_outliers"]
     limit = "it"
     if summary["candidate_level"] < threshold:
-        limit = f"{level(summary['candidate_level'])}, the most that pure noise needs"
+        # Only in a fit saved by 0.2.0, whose threshold a signal may have raised.
+        limit = f"{level(summary['candidate_level'])}, the threshold of as many "
+        limit += "independent templates"
     if not count:
         return (
             f"Nothing lies above {limit}: the loudest value, "
@@ -72,71 +89,56 @@ def _above(summary: Summary, threshold: float) -> str:
 
 
 def _count(total: int, shown: int) -> str:
-    return f"{total:,}" + f", the loudest {shown} shown" * (total > shown)
+    return f"{total:,}" + f", of which {shown} are shown" * (total > shown)
 
 
 def _interval(summary: Summary) -> str:
     return f"{percent(summary['credibility'])} credible interval"
 
 
+def outlier_table(
+    title: str, rows: list[Any], total: int, first: Any = ("statistic", "{:.6g}".format)
+) -> Table:
+    """Some of `total` outliers. `first` is the title and format of their statistic."""
+    formats, cells, shared = {"statistic": first} | OUTLIER_COLUMNS, [], []
+    for key in rows[0] if rows else ():
+        name, text = formats.get(key, (key, cell))
+        values = [row[key] for row in rows]
+        if key not in formats and len(set(values)) == 1:
+            shared += [f"{name} = {text(values[0])}"] * (values[0] not in (None, ""))
+        elif any(each is not None and each is not False for each in values):
+            cells.append([name, *map(text, values)])
+    note = f"{'They all have' if len(rows) > 1 else 'It has'} {', '.join(shared)}."
+    lines = [list(row) for row in zip(*cells, strict=True)] or [[]]
+    return Table(f"{title}: {_count(total, len(rows))}", lines, note * bool(shared))
+
+
 def _outliers(summary: Summary, shown: int) -> Table:
-    level, rows = level_format(summary), summary["outliers"][:shown]
-    # A column is shown if it tells something: (whether it does, title, key, format).
-    columns: list[tuple[Any, str, str, Any]] = [
-        (True, summary["statistic"], "statistic", level),
-        (rows[0]["frequency"] is not None, "frequency", "frequency", place),
-        (True, "FAP", "fap", chance),
-        (True, "templates", "n_templates", "{:,}".format),
-        (
-            summary["disturbances"] is not None,
-            "disturbed",
-            "disturbed",
-            ("no", "yes").__getitem__,
-        ),
-        (any(row["known_line"] for row in rows), "known line", "known_line", _label),
-        (
-            any(row["source"] not in ("", summary["source"]) for row in rows),
-            "source",
-            "source",
-            cell,
-        ),
-        (True, "row", "row", str),
-        *((True, name, name, cell) for name in rows[0] if name not in OWN_COLUMNS),
-    ]
-    cells = [
-        [title, *(text(row[key]) for row in rows)]
-        for tells, title, key, text in columns
-        if tells
-    ]
-    title = f"Outliers at FAP {_loosest(summary)['fap']:g}: "
-    title += _count(summary["n_outliers"], shown)
-    return title, [list(row) for row in zip(*cells, strict=True)]
-
-
-def _label(known_line: str | None) -> str:
-    return cell(known_line or "-")
+    level, row = level_format(summary), _loosest(summary)
+    title = f"Outliers at FAP {row['fap']:g}"
+    rows, first = summary["outliers"][:shown], (summary["statistic"], level)
+    if summary["candidate_level"] < row["value"]:
+        title = f"Outliers above {level(summary['candidate_level'])}, whose FAPs may "
+        title += "be too high, as a signal may have raised the fit"
+    return outlier_table(title, rows, summary["n_outliers"], first)
 
 
 def _thresholds(summary: Summary) -> Table:
     level = level_format(summary)
-    return "Thresholds", [
+    rows = [
         ["FAP", "threshold", _interval(summary), "median", "classic Gumbel estimate"]
-    ] + [
-        [
-            f"{row['fap']:g}",
-            level(row["value"]),
-            f"{level(row['lower'])} to {level(row['upper'])}",
-            level(row["median"]),
-            level(row["classic"]),
-        ]
-        for row in summary["thresholds"]
     ]
+    for row in summary["thresholds"]:
+        ends = f"{level(row['lower'])} to {level(row['upper'])}"
+        levels = level(row["value"]), ends, level(row["median"]), level(row["classic"])
+        rows.append([f"{row['fap']:g}", *levels])
+    return Table("Thresholds", rows)
 
 
 def _disturbances(summary: Summary, shown: int) -> Table:
     found = summary["disturbances"]
     if not found:
-        return "Disturbances: none", [[]]
+        return Table("Disturbances: none", [[]])
     loudest = sorted(found, key=lambda row: -(row["excess"] or 0))[:shown]
     along = "row" if summary["loudest_frequency"] is None else "(Hz)"
     header = [f"from {along}", "to", "probability", "excess", _interval(summary)]
@@ -147,12 +149,14 @@ def _disturbances(summary: Summary, shown: int) -> Table:
             f"{row['probability']:.2f}",
             _rough(row["excess"]),
             f"{_rough(row['excess_lower'])} to {_rough(row['excess_upper'])}",
-            _label(row["known_line"]),
+            cell(row["known_line"] or "-"),
         ]
         for row in sorted(loudest, key=lambda row: row["low"])
     ]
     width = len(header) + any(row["known_line"] for row in loudest)
-    return f"Disturbances: {_count(len(found), shown)}", [row[:width] for row in rows]
+    title = f"Disturbances: {_count(len(found), shown)}"
+    note = "The excess is how far a disturbance raises the maxima of its batches."
+    return Table(title, [row[:width] for row in rows], note)
 
 
 def _rough(value: float | None) -> str:
@@ -176,7 +180,7 @@ def parameters(summary: Summary) -> Table:
             text = level_format(summary) if name.startswith("mu") else _rough
             ends = f"{text(row['lower'])} to {text(row['upper'])}"
             rows.append([name, text(row["median"]), ends, meaning])
-    return "Parameters", rows
+    return Table("Parameters", rows)
 
 
 def details(summary: Summary) -> list[tuple[str, str]]:
@@ -194,6 +198,8 @@ def details(summary: Summary) -> list[tuple[str, str]]:
         "Model": model,
         "Noise level": summary["noise_level"]
         and f"It varies {summary['noise_level']}, which is allowed for.",
+        "Order": summary["batching"] == "contiguous"
+        and f"By {summary['ordered_by'] or 'row, as there is no frequency'}.",
         "Batches": _batches(summary),
         "Correlation": _correlation(summary),
         "Sampler": f"{SAMPLERS[summary['method']]}, seed {summary['seed']}",
@@ -208,36 +214,35 @@ def _loudest(summary: Summary) -> str:
     text += f", with a FAP of {chance(fap['value'])}"
     if not fap["value"] > 1e-300:
         return text
-    if fap["lower"] <= fap["value"] <= fap["upper"]:
-        ends = f"{chance(fap['lower'])} to {chance(fap['upper'])}"
-        return f"{text} ({_interval(summary)}: {ends})"
     # Far out, the few heaviest tails that the data allow decide the mean.
-    side = "less" if fap["value"] > fap["upper"] else "more"
-    return f"{text}. That allows for unlikely tails: the true FAP is probably {side}."
+    if fap["value"] > 1.01 * fap["upper"]:
+        return f"{text}. This is cautious: most tails that fit the data give less."
+    ends = f"{chance(fap['lower'])} to {chance(fap['upper'])}"
+    return f"{text} ({_interval(summary)}: {ends})"
 
 
 def _batches(summary: Summary) -> str:
     count, size = summary["n_maxima"], summary["batch_size"]
-    if summary["batching"] == "given":
+    if summary["n_off_source"]:
+        text = f"The loudest values of {count:,} off-source searches were fitted."
+    elif summary["batching"] == "given":
         text = f"{count:,} maxima were given"
         text += f", of batch size {size:,}" if size else ""
-        text += f". The bank is as large as {summary['n_batches']:g} of their batches."
+        if summary["n_batches"] == 1:
+            text += ". Each is the loudest value of a whole search."
+        else:
+            text += f". The threshold is for {summary['n_batches']:g} such batches."
     else:
         kind = "neighbouring" if summary["batching"] == "contiguous" else "shuffled"
         text = f"{count:,} batches of {kind} templates, batch size {size:,}."
-    parts = [
-        side if number == 1 else f"{number:,} {side}"
-        for side, number in (
-            ("quietest", summary["n_censored_below"]),
-            ("loudest", summary["n_censored_above"]),
-        )
-        if number
-    ]
-    if parts:
-        text += f" Of their maxima, the {' and the '.join(parts)} count only by rank."
+    low, high = summary["n_censored_below"], summary["n_censored_above"]
+    ends = [f"{low:,} quietest"] * bool(low) + [f"{high:,} loudest"] * bool(high)
+    if ends:
+        text += f" The {' and the '.join(ends)} of their maxima are censored: the fit "
+        text += "counts them, but does not use their values."
     if marked := summary["n_set_aside"]:
-        fate = "left out" if summary["disturbances"] is None else "marked"
-        text += f" {marked:,} are {fate}, as in or beside a possible disturbance."
+        fate = "left out" if summary["disturbances"] is None else "flagged"
+        text += f" {marked:,} lie in or beside a possible disturbance, and are {fate}."
     return text
 
 
@@ -247,10 +252,10 @@ def _correlation(summary: Summary) -> str:
     size, tempering = summary["cluster_size"], summary["tempering"]
     templates = "Templates are independent"
     if not np.isclose(size, 1):
-        templates = f"About {size:.1f} templates rise and fall together"
+        templates = f"About {size:.1f} correlated templates act as one"
     if np.isclose(tempering, 1):
-        return f"{templates}. Each batch has its full weight (no tempering)."
+        return f"{templates}. The batches are independent of each other."
     return (
-        f"{templates}. Neighbouring batches are alike, so {tempering:.2f} of them are "
-        "given the weight of one (tempering)."
+        f"{templates}. Neighbouring batches are correlated, so {tempering:.2f} of "
+        "them count as one, which widens the interval."
     )

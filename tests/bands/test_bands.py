@@ -14,8 +14,7 @@ from banks import FREQUENCY, SIZE, noise, quick, scale, true_threshold, with_lin
 from scipy import stats
 
 import bayesmax as bm
-from bayesmax.bands.outcome import Shape
-from bayesmax.bands.pooling import pool_shapes
+from bayesmax.bands.pooling import Shape, pool_shapes
 from bayesmax.cli import main
 
 

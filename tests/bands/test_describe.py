@@ -1,15 +1,25 @@
-"""Different priors have different descriptions, which key a campaign's resume files."""
+"""Different priors have different resume keys."""
 
 import numpy as np
 from numpyro import distributions as dist
 from numpyro.distributions import constraints, transforms
 
+from bayesmax.bands.inputs import density_program
 from bayesmax.laws.describe import describe
 
 
 class Custom(transforms.Transform):
     def __init__(self, function):
         self.function = function
+
+    def __call__(self, x):
+        return x
+
+    def _inverse(self, y):
+        return self.function(y)
+
+    def log_abs_det_jacobian(self, x, y, intermediates=None):
+        return 0.0
 
     def tree_flatten(self):
         return (), ((), {"function": self.function})
@@ -39,7 +49,6 @@ def priors():
     many = dist.Categorical(np.full(2000, 1 / 2000))
     return [
         normal,
-        normal.mask(False),
         dist.Normal(1e-12, 1.0),
         dist.Normal(0.0, 1 + 1e-12),
         *(dist.TransformedDistribution(normal, change) for change in changes),
@@ -60,10 +69,15 @@ def priors():
     ]
 
 
-def test_a_description_tells_priors_apart_and_is_stable():
-    first, used = [describe(prior) for prior in priors()], priors()
+def test_the_key_tells_priors_apart_and_is_stable():
+    first, used = [density_program(prior) for prior in priors()], priors()
     assert len(set(first)) == len(first)
-    assert first[0] == "Normal(loc=0., scale=1.)"
-    used[-1].log_prob(0.5)  # fills its caches
+    assert [density_program(prior) for prior in used[-3:]] == first[-3:]
+
+
+def test_a_description_reads_as_the_call():
     with np.printoptions(precision=2, legacy="1.13"):
-        assert [describe(prior) for prior in used] == first
+        assert describe(dist.Normal(0.0, 1.2345)) == "Normal(loc=0., scale=1.2345)"
+    truncated = describe(dist.TruncatedNormal(0.0, 2.0, low=0.1))
+    assert "Normal(loc=0., scale=2.), low=0.1" in truncated
+    assert all(map(describe, priors()))

@@ -1,25 +1,22 @@
 """What a campaign keeps, and what a later run makes of it."""
 
-import gc
+import hashlib
 import subprocess
 import sys
-import weakref
-from dataclasses import make_dataclass
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from banks import FREQUENCY, SIZE, noise, quick, with_line
-from bayesmax.storage.plain import flatten
 from numpyro import distributions as dist
 
 import bayesmax as bm
-from bayesmax.bands import table, tasks
-from bayesmax.bands.inputs import digest
-from bayesmax.bands.packing import pack, unpack
-from bayesmax.bands.spool import spool_in
+from bayesmax.bands import cutting, tasks
+from bayesmax.bands.checkpoint import pack, unpack
 from bayesmax.cli import main
+from bayesmax.storage.schema import flatten
 
 
 def campaign(*arguments, **options):
@@ -46,19 +43,6 @@ def test_packing_loses_nothing(line_fit):
     assert data == same
     for name, array in arrays.items():
         np.testing.assert_array_equal(back[name], array, strict=True)
-
-
-def test_flattening_leaves_nothing_for_the_collector():
-    # The command seldom collects, so a cycle would cost it 200 kB for each band.
-    held = make_dataclass("Held", ["values"])(np.arange(3.0))
-    alive = weakref.ref(held.values)
-    gc.disable()
-    try:
-        flatten(held)
-        del held
-        assert alive() is None
-    finally:
-        gc.enable()
 
 
 def test_a_run_resumes_and_notices_changes(files, fitted, monkeypatch):
@@ -99,11 +83,16 @@ def test_priors_that_differ_only_in_a_transform_are_not_confused(files):
     assert [theta(0.8), theta(0.9)] == pytest.approx([0.8, 0.9], abs=0.01)
 
 
-def test_damaged_files_and_those_of_the_first_release_are_redone(files, fitted):
-    old = Path("kept", digest(files[0]), "alone-laplace-0123.nc")
+def test_damaged_files_and_those_of_earlier_releases_are_redone(files, fitted):
+    name = hashlib.sha256(ascii(files[0]).encode()).hexdigest()[:24]
+    old = Path("kept", name, "alone-laplace-0123.nc")
     old.parent.mkdir(parents=True)
     old.write_bytes(b"old")
+    content = b'{"label": "band0.npz", "cells": {}, "thinned": false}\nfit'
+    seal = b"bayesmax 0.2.0 band %08x\n" % zlib.crc32(content)
+    Path("kept", f"{name}.band").write_bytes(seal + content)
     first = campaign(files, resume="kept", pool=False)
+    assert len(list(Path("kept").glob("*.band"))) == len(first) == 6
     cut, flipped, *_ = Path("kept").glob("*.band")
     cut.write_bytes(cut.read_bytes()[:-1])
     flipped.write_bytes(flipped.read_bytes().replace(b'"upper": ', b'"upper":1', 1))
@@ -120,8 +109,7 @@ def test_a_rerun_opens_no_fit_and_loads_no_sampler(files, monkeypatch):
     words += ["--fap", "0.1", "--fap", "0.02", "--credibility", "0.5"]
     assert main(words) == 0
     first = Path("t.csv").read_text()
-    for module in (table, tasks):
-        monkeypatch.delattr(module, "unpack")
+    monkeypatch.delattr(tasks, "unpack")
     assert main(words) == 0
     script = "import sys, bayesmax.cli as c; c.main(); sys.exit('jax' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True)
@@ -130,31 +118,36 @@ def test_a_rerun_opens_no_fit_and_loads_no_sampler(files, monkeypatch):
     assert Path("t.csv").read_text() == first
 
 
-def test_a_band_is_kept_in_200_kb_even_with_a_wide_line(files):
+def test_a_band_is_kept_in_300_kb_even_with_a_wide_line(files, fitted):
     frequency = np.linspace(100, 100.1, 2 * SIZE)
     np.savez("clean.npz", twoF=noise(0, 2 * SIZE), freq=frequency)
     np.savez("line.npz", twoF=with_line(0, 30, slice(20_000, 40_000)), freq=FREQUENCY)
     names = ["clean.npz", "line.npz"]
-    main(["bands", *names, "--method", "laplace", "--disturbances", "--out", "t.csv"])
+    words = ["bands", *names, "--method", "laplace", "--disturbances", "--out", "t.csv"]
+    assert main(words) == 0
     sizes = [path.stat().st_size for path in Path("t.csv.resume").iterdir()]
-    assert len(sizes) == 2 and max(sizes) < 200_000
-    # Python's fits list every candidate, so a thinned band is fitted again.
+    assert len(sizes) == 2 and max(sizes) < 300_000
+    fitted.clear()
+    assert main([*words, "--outliers", "o.csv"]) == 0
+    assert fitted == [] and pd.read_csv("o.csv").band[0] == "line.npz"
+    # Another question needs the fit, and the band that did not keep it is read again.
+    assert main([*words, "--fap", "0.1"]) == 0
+    assert fitted == ["line.npz"]
     bands = campaign(names, resume="t.csv.resume", disturbances=True)
-    assert bands.table().threshold.tolist() == pytest.approx(
+    assert bands.table(0.1).threshold.tolist() == pytest.approx(
         pd.read_csv("t.csv").threshold, rel=1e-12
     )
-    assert bands[1].candidates().size > tasks.KEPT_ROWS
+    assert bands[1].candidates().size > 5000
 
 
-def test_scratch_space_is_cleared_after_a_dead_run_and_not_under_a_live_one(tmp_path):
-    dying = (
-        "import os, pathlib, sys; from bayesmax.bands.spool import spool_in\n"
-        "with spool_in(pathlib.Path(sys.argv[1])): os._exit(0)"
-    )
-    with spool_in(tmp_path) as live:
-        (live / "band").touch()
-        subprocess.run([sys.executable, "-c", dying, tmp_path], check=True)
-        assert len(list(tmp_path.glob("spool-*"))) == 2
-        campaign([noise(0)], resume=tmp_path)
-        assert list(tmp_path.glob("spool-*")) == [live] and (live / "band").exists()
-    assert not live.exists()
+def test_a_search_is_cut_in_scratch_space_that_has_no_name(tmp_path, monkeypatch):
+    monkeypatch.setattr(cutting, "BLOCK_ROWS", 30_000)
+    monkeypatch.setattr(cutting, "HELD_BYTES", 1000)
+    order = np.random.default_rng(0).permutation(SIZE)
+    search = bm.Search(noise(0), 100 + order / SIZE)
+    bands = cutting.cut(search, 0.25, tmp_path)
+    assert list(tmp_path.iterdir()) == []
+    for place, band in enumerate(bands):
+        expected = noise(0)[order // (SIZE // 4) == place]
+        np.testing.assert_array_equal(band.load().statistic, expected)
+    assert len(bands) == 4

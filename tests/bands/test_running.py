@@ -7,12 +7,8 @@ import distributed
 import pytest
 
 from bayesmax.bands import running
-from bayesmax.bands.outcome import Outcome
 
-TASKS = {
-    index: (name, partial(os._exit, 9) if name == "fatal" else partial(Outcome, name))
-    for index, name in enumerate(["first", "fatal", "behind", "last"])
-}
+TASKS = [str, partial(os._exit, 9), partial(abs, -2), partial(abs, -3)]
 
 
 @pytest.fixture(params=["local", "dask"])
@@ -29,10 +25,10 @@ def one_worker(request):
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "allowed_failures": 0},
     )
     with local, distributed.Client(local) as client:
-        yield client
+        yield running.on_dask(client)
 
 
 def test_only_the_band_that_kills_its_worker_fails(one_worker):
-    outcomes = running.run(TASKS, one_worker, False, "")
-    assert sorted(outcomes) == sorted(TASKS)
-    assert [each.label for each in outcomes.values() if each.error] == ["fatal"]
+    results = dict(running.run(TASKS.__getitem__, range(4), one_worker))
+    assert "Its worker died twice" in results.pop(1)
+    assert results == {0: "", 2: 2, 3: 3}

@@ -1,0 +1,103 @@
+"""A campaign's two passes over its bands: each alone, and then with the pool."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from bayesmax.bands.checkpoint import Checkpoint, Outcome
+from bayesmax.bands.inputs import Band, density_program, digest, fingerprint, stamps
+from bayesmax.bands.pooling import pool_shapes
+from bayesmax.bands.running import Workers, attempt, run
+from bayesmax.bands.tasks import Job, Questions, fit_band
+from bayesmax.errors import InputError
+from bayesmax.laws import planned
+from bayesmax.settings import Settings
+
+
+class Campaign:
+    """Bands that are being fitted.
+
+    Attributes:
+        outcomes: What is known of each so far, at first from the checkpoint.
+        n_resumed: How many an earlier run had finished.
+    """
+
+    def __init__(
+        self,
+        bands: list[Band],
+        settings: Settings,
+        priors: dict[str, Any],
+        pool: bool,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        shape = planned(settings.likelihood).shape
+        if pool and shape in priors:
+            raise InputError(f"Pooling sets the prior on {shape}. Pass pool=False.")
+        self._bands, self._checkpoint = bands, checkpoint
+        self._pool = pool and len(bands) > 1 and shape is not None
+        # Pooling needs only the mean and variance of each band's shape.
+        first = "laplace" if self._pool and settings.method == "nuts" else None
+        self._job = Job(settings, priors, first or settings.method, {})
+        self.outcomes = [Outcome(band.label) for band in bands]
+        if checkpoint:
+            programs = [density_program(prior) for prior in priors.values()]
+            asked = digest(settings, self._job.first_method, programs)
+            for place, band in enumerate(bands):
+                self._keep(place, attempt(partial(_resumed, band, asked, checkpoint)))
+        self.n_resumed = sum(bool(each.method) for each in self.outcomes)
+
+    def fit(
+        self, questions: Questions, workers: Workers | None, progress: bool | None
+    ) -> None:
+        """Fit each band alone, and then again where the pool changes its prior."""
+        from tqdm import tqdm
+
+        def do(jobs: dict[int, Job], title: str) -> None:
+            places = [place for place in jobs if not self.outcomes[place].error]
+            results = run(lambda at: self._work(at, jobs[at]), places, workers)
+            hidden = None if places and progress is None else not (places and progress)
+            for place, end in tqdm(results, title, len(places), disable=hidden):
+                if self._checkpoint and isinstance(end, Outcome):
+                    self._checkpoint.write(end)
+                self._keep(place, end)
+
+        job = replace(self._job, questions=questions)
+        alone = replace(job, settings=replace(job.settings, method=job.first_method))
+        do({at: alone for at, x in enumerate(self.outcomes) if not x.method}, "Fitting")
+        pooled = pool_shapes([x.shape for x in self.outcomes]) if self._pool else {}
+        jobs = [replace(job, pooled=pooled.get(at)) for at in range(len(self._bands))]
+        unmet = {at: x for at, x in enumerate(jobs) if not x.is_met(self.outcomes[at])}
+        do(unmet, "Pooling" if pooled else "Finishing")
+
+    def whole(self, place: int) -> Outcome:
+        """A band's outcome with its fit, which a bounded checkpoint may not have."""
+        return self._work(
+            place, replace(self._job, pooled=self.outcomes[place].pooled)
+        )()
+
+    def _work(self, place: int, job: Job) -> Callable[[], Outcome]:
+        band, outcome = self._bands[place], self.outcomes[place]
+        if self._checkpoint and outcome.method and not outcome.fit:
+            kept = self._checkpoint.read(band.label)
+            # Another run may have written to the same folder since.
+            if (kept.key, kept.linked) == (outcome.key, outcome.linked):
+                outcome = kept
+        rows = None if outcome.fit else band.load()
+        return partial(fit_band, outcome, rows, band.size_declared, job)
+
+    def _keep(self, place: int, end: Outcome | str) -> None:
+        if isinstance(end, str):
+            end = Outcome(self._bands[place].label, error=end)
+        is_bounded = self._checkpoint and self._checkpoint.bounded
+        self.outcomes[place] = replace(end, fit=b"") if is_bounded else end
+
+
+def _resumed(band: Band, asked: str, checkpoint: Checkpoint) -> Outcome:
+    """What an earlier run made of a band, if that still holds, or a blank outcome."""
+    key = digest(fingerprint(band.load()), band.size_declared, asked)
+    kept = checkpoint.read(band.label)
+    holds = kept.key == key and kept.linked == stamps(kept.linked)
+    return (
+        kept if holds and (kept.fit or checkpoint.bounded) else Outcome(band.label, key)
+    )
