@@ -1,0 +1,100 @@
+"""A cheap F-statistic search over the sky and the spin-down, with injected sources.
+
+One detector at latitude 46 degrees sees white noise, heterodyned at the band's centre.
+2F is the power of the data in the two antenna patterns, after each template's phase is
+removed. The Earth's position comes from astropy.
+"""
+
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from astropy.coordinates import get_body_barycentric
+from astropy.time import Time
+from scipy import fft
+from scipy.interpolate import CubicSpline
+
+import bayesmax as bm
+
+START, DAY, SIDEREAL_DAY = 1238858718, 86400, 86164.0905
+LATITUDE, EARTH_RADIUS = 0.81, 0.0213  # in light-seconds
+
+
+class Source(NamedTuple):
+    """A signal, or with `alpha=None` a line. `power` is its SNR squared."""
+
+    power: float
+    offset: float  # from the band's centre, in Hz
+    alpha: float | None = 1.0
+    delta: float = 0.5
+    f1dot: float = 0.0
+    cos_iota: float = 0.7
+
+
+def grid(alpha=(1.0,), delta=(0.5,), f1dot=(0.0,)):
+    return list(product(alpha, delta, f1dot))
+
+
+@cache
+def _detector(days, samples):
+    """The times from the middle, the sidereal angle, and the detector's position."""
+    time = (np.arange(samples) / samples - 0.5) * days * DAY
+    knots = np.linspace(time[0], time[-1], 12)
+    gps = Time(START + days * DAY / 2 + knots, format="gps")
+    orbit = get_body_barycentric("earth", gps).xyz.to_value("lsec")
+    angle = 2 * np.pi * time / SIDEREAL_DAY
+    turning = np.cos(LATITUDE) * np.array([np.cos(angle), np.sin(angle), 0 * angle])
+    return time, angle, CubicSpline(knots, orbit, axis=1)(time) + EARTH_RADIUS * turning
+
+
+def _patterns(alpha, delta, angle):
+    """Jaranowski, Krolak and Schutz's a and b, for arms along north and east."""
+    hour, across = alpha - angle, (3 - np.cos(2 * LATITUDE)) / 4
+    a = across * (3 - np.cos(2 * delta)) / 4 * np.cos(2 * hour)
+    a += np.sin(2 * LATITUDE) * np.sin(2 * delta) * np.cos(hour) / 4
+    a += 0.75 * (np.cos(LATITUDE) * np.cos(delta)) ** 2
+    b = across * np.sin(delta) * np.sin(2 * hour)
+    return a, b + np.sin(2 * LATITUDE) * np.cos(delta) * np.sin(hour) / 2
+
+
+def _wave(frequency, alpha, delta, f1dot, time, position):
+    across = np.cos(delta)
+    towards = [across * np.cos(alpha), across * np.sin(alpha), np.sin(delta)]
+    cycles = frequency * (towards @ position) + f1dot * time**2 / 2
+    return np.exp(2j * np.pi * cycles)
+
+
+def search(
+    seed, sources, points, bins=4096, days=4, frequency=100.0, samples=2**14, fine=2
+):
+    """The bank at `points`, with `fine` bins to the Fourier resolution."""
+    time, angle, position = _detector(days, samples)
+    data = np.random.default_rng(seed).normal(size=(samples, 2)) @ [1, 1j]
+    for power, offset, alpha, delta, f1dot, cos_iota in sources:
+        wave = np.exp(2j * np.pi * offset * time)
+        if alpha is not None:
+            a, b = _patterns(alpha, delta, angle)
+            wave *= _wave(frequency + offset, alpha, delta, f1dot, time, position)
+            wave *= (1 + cos_iota**2) / 2 * a + 1j * cos_iota * b
+        data += np.sqrt(power) * wave / np.linalg.norm(wave)
+    steps, two_f = np.arange(bins) - bins // 2, []
+    for alpha, delta, f1dot in points:
+        basis = np.linalg.qr(np.transpose(_patterns(alpha, delta, angle)))[0].T
+        series = basis * data / _wave(frequency, alpha, delta, f1dot, time, position)
+        spectra = fft.fft(series, fine * samples)[:, steps]
+        two_f.append(np.sum(np.abs(spectra) ** 2, axis=0))
+    columns = np.repeat(points, bins, axis=0).T
+    return bm.Search(
+        np.concatenate(two_f),
+        np.tile(frequency + steps / (fine * days * DAY), len(points)),
+        name="2F",
+        coordinates=dict(zip(("alpha", "delta", "f1dot"), columns, strict=True)),
+        span=(START, START + days * DAY),
+        ref_time=START + days * DAY / 2,
+    )
+
+
+def toplist(bank, count):
+    loudest = np.argsort(-bank.statistic)[:count]
+    return bank.take(loudest, n_templates=bank.n_templates)
