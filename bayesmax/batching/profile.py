@@ -1,11 +1,10 @@
-"""The loudest rows seen along frequency, at the resolution of the bank."""
+"""The resolution of a bank, in frequency and in its other coordinates."""
 
 import numpy as np
 
+from bayesmax.search import Coordinates
 from bayesmax.validation import Floats
 
-# Peaks no farther apart than this many cells are not resolved.
-LOBE = 2
 # Rows nearer than this share of their mean spacing are taken to be correlated.
 NEAR = 0.05
 # Peaks that cover more than this share of the band overlap.
@@ -38,20 +37,29 @@ def cells_of(place: Floats, resolution: float) -> np.ndarray:
     return np.round((place - place[0]) / resolution).astype(np.int64)
 
 
-def skyline(cells: np.ndarray) -> np.ndarray:
+def envelope(cells: np.ndarray) -> np.ndarray:
     """The loudest of each cell's rows, which descend, in the order of the cells."""
     return np.unique(cells, return_index=True)[1]
 
 
-def summits(cells: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Which of a skyline's `rows` have no louder one within a lobe."""
-    highest, cell = np.ones(rows.size, bool), cells[rows]
-    for shift in range(1, LOBE + 1):
-        near = cell[shift:] - cell[:-shift] <= LOBE
-        falls = rows[:-shift] < rows[shift:]
-        highest[shift:] &= ~(near & falls)
-        highest[:-shift] &= ~(near & ~falls)
-    return highest
+def grid_points(coordinates: Coordinates, count: int) -> Floats:
+    """Each of `count` rows' place in those coordinates that vary, in steps of the bank.
+
+    A lattice has no step along its axes, so the unit is at least the distance from the
+    first row to its nearest neighbour.
+    """
+    gaps = {name: np.diff(np.unique(values)) for name, values in coordinates.items()}
+    steps = {name: np.median(gap) for name, gap in gaps.items() if gap.size}
+    axes = {name: coordinates[name] / step for name, step in steps.items()}
+    if {"alpha", "delta"} <= steps.keys():
+        alpha, delta = coordinates["alpha"], coordinates["delta"]
+        step = max(steps["alpha"] * np.cos(delta[0]), steps["delta"])
+        axes["alpha"] = np.cos(delta) * np.cos(alpha) / step
+        axes["across"] = np.cos(delta) * np.sin(alpha) / step
+        axes["delta"] = np.sin(delta) / step
+    points = np.reshape(list(axes.values()), (-1, count)).T
+    distance = np.linalg.norm(points - points[0], axis=1)
+    return points / max(distance[distance > 0].min(initial=np.inf), 1)
 
 
 def rank_within(groups: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The loudest rows of a bank, from which candidates and outliers are chosen."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,22 @@ from bayesmax.batching import profile
 from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import Batches
 from bayesmax.batching.shuffle import descending
+from bayesmax.laws.quantile_table import VARIATES
 from bayesmax.laws.rough import rough_gumbel
-from bayesmax.search import Search, Stream
+from bayesmax.recognition.parents import nominal
+from bayesmax.search import Coordinates, Search, Stream
 from bayesmax.validation import Floats
 
 TOP_ROW = np.dtype([("statistic", "f8"), ("frequency", "f8"), ("index", "i8")])
-# Rows of the batches this far down the ranking are kept as possible candidates.
+# Rows are kept down to the level that noise reaches in this many batches.
 CANDIDATE_RANK = 200
-# The input's other columns are kept for the loudest summits of the whole bank, and
-# of each of many stretches, so that a line cannot crowd out a signal.
-LOUDEST_SUMMITS, STRETCHES, SUMMITS_IN_STRETCH = 500, 1000, 2
-# No threshold is so low that noise has this many summits above it.
-NOISE_SUMMITS = 20
+# No threshold is so low that noise has this many peaks above it.
+NOISE_PEAKS = 20
+# If a signal fills the bank, up to this many rows are kept down to its known law.
+MOST_FILLED_ROWS = 50_000
+# The input's other columns are kept for the loudest cells and points of the whole bank,
+# and for some in each of many stretches, so that a line cannot crowd out a signal.
+LOUDEST_CELLS, STRETCHES, CELLS_IN_STRETCH = 300, 1000, 3
 # Enough of a sorted bank to show the step of its grid.
 PROBE_ROWS = 2**13
 
@@ -30,7 +35,7 @@ class Top:
     """The loudest rows.
 
     Attributes:
-        rows: Their `statistic`, `frequency` and `index`, descending.
+        rows: Their `statistic`, own `frequency` and `index`, descending.
         floor: Every row above this level is among them.
         resolution: The bank's correlation length in frequency, or else in rows. It is
             0 if rows have no neighbours, and `None` if it was not measured.
@@ -40,8 +45,7 @@ class Top:
         heads: If so, the rank of the loudest row in each one's cluster.
         shifted_frequency: If the bank was ordered by the frequency at the detector,
             each row's.
-        position: If the templates differ in more than frequency, each row's other
-            coordinates, in steps of the bank.
+        coordinates: Each row's sky position, spin-downs and orbit, if known.
     """
 
     rows: Any
@@ -52,11 +56,13 @@ class Top:
     weights: np.ndarray | None = None
     heads: np.ndarray | None = None
     shifted_frequency: Floats | None = None
-    position: Floats | None = None
+    coordinates: Coordinates = field(default_factory=dict)
 
-    @property
+    @cached_property
     def place(self) -> Floats:
-        """Each row's frequency, or else its index."""
+        """Each row's frequency as the bank is ordered, or else its index."""
+        if self.shifted_frequency is not None:
+            return self.shifted_frequency
         unknown = np.isnan(self.rows["frequency"][0])
         return self.rows["index" if unknown else "frequency"].astype(float)
 
@@ -79,6 +85,10 @@ def top_of(bank: Bank, batches: Batches, source: Search | Stream) -> Top:
     level = descending(maxima, CANDIDATE_RANK)[-1]
     if level == -np.inf:
         level = batches.lower
+    # A line that has passed for noise must not hide a fainter signal elsewhere.
+    level = min(level, _rough_level(batches, CANDIDATE_RANK))
+    if (known := _known_level(bank)) < level:
+        level = min(level, max(known, descending(bank.statistic, MOST_FILLED_ROWS)[-1]))
     return top_above(bank, source, level, batches)
 
 
@@ -87,21 +97,28 @@ def top_above(
 ) -> Top:
     """The rows at or above a level, and at least the loudest."""
     level = min(level, bank.statistic.max())
-    rows = top_rows(bank.statistic, bank.frequency, bank.index, level)
+    rows = top_rows(bank.statistic, bank.template_frequency, bank.index, level)
     positions = rows["index"].copy()
     rows["index"] = source.input_index(positions)
-    top = Top(rows, float(max(level, bank.kept_floor)), 0.0)
+    kept = np.flatnonzero(bank.statistic >= level)
+    kept = kept[np.argsort(-bank.statistic[kept], kind="stable")]
+    coordinates = {name: values[kept] for name, values in bank.coordinates.items()}
+    top = Top(rows, float(max(level, bank.kept_floor)), 0.0, coordinates=coordinates)
+    if bank.shift.coefficients:
+        shifted = bank.shift.at_detector(rows["frequency"], coordinates)
+        top = replace(top, shifted_frequency=shifted)
     if (ordered := bank.ordered) is not None:
         span, step = float(bank.n_templates), 1.0
-        if ordered.frequency is not None and bank.frequency is not None:
+        if ordered.frequency is not None and bank.template_frequency is not None:
             span = float(ordered.frequency[-1] - ordered.frequency[0])
-            whole = ordered.positions is None
+            # The templates' own frequencies lie on a grid, and the shifted ones do not.
             probe = ordered.frequency[:: ordered.unit][:PROBE_ROWS]
-            step = profile.grid_step(
-                probe if whole else bank.frequency, span / bank.n_templates
-            )
+            if ordered.positions is not None or bank.shift.coefficients:
+                probe = bank.template_frequency[: 10 * PROBE_ROWS]
+            step = profile.grid_step(probe, span / bank.n_templates)
         top = replace(top, resolution=resolution_of(top, batches, span, step))
-    ranks = _leaders(top, batches)
+    noise = _rough_level(batches, NOISE_PEAKS) if batches else -np.inf
+    ranks = _leaders(top, min(noise, _known_level(bank)))
     details = source.details(positions[ranks])
     details.pop("index")
     return replace(top, detailed=ranks, details=details)
@@ -116,21 +133,31 @@ def resolution_of(top: Top, batches: Batches | None, span: float, step: float) -
     return profile.correlation_length(top.place, span, n_peaks, step)
 
 
-def _leaders(top: Top, batches: Batches | None) -> np.ndarray:
-    """The ranks of the rows whose other columns are worth looking up."""
-    ranks, stretch = np.arange(top.rows.size), None
-    if top.resolution:
-        cells = profile.cells_of(top.place, top.resolution)
-        skyline = profile.skyline(cells)
-        ranks = np.sort(skyline[profile.summits(cells, skyline)])
-        stretch = cells[ranks] // (np.ptp(cells) // STRETCHES + 1)
-    if batches is None:
-        return ranks[:LOUDEST_SUMMITS]
+def _rough_level(batches: Batches, count: int) -> float:
+    """What noise exceeds in `count` batches, from the quiet ones alone."""
     n_below = int(np.searchsorted(batches.ascending, batches.lower, side="right"))
     loc, scale = rough_gumbel(np, batches.ascending, n_below)
-    level = loc + scale * np.log(batches.n_batches / NOISE_SUMMITS)
-    count = max(np.count_nonzero(top.rows["statistic"][ranks] > level), NOISE_SUMMITS)
-    kept = np.arange(ranks.size)[:count] < LOUDEST_SUMMITS
-    if stretch is not None:
-        kept |= profile.rank_within(stretch[:count]) < SUMMITS_IN_STRETCH
-    return ranks[:count][kept]
+    return float(loc + scale * np.log(max(batches.n_batches / count, 1)))
+
+
+def _known_level(bank: Bank) -> float:
+    """A level that no threshold from the statistic's own law is under."""
+    law, variate = nominal(bank.name, bank.dof), np.log(bank.n_templates / NOISE_PEAKS)
+    return float(np.interp(variate, VARIATES, law.knots())) if law else np.inf
+
+
+def _leaders(top: Top, level: float) -> np.ndarray:
+    """The ranks of the rows above the noise whose other columns are worth a look-up."""
+    count = max(np.count_nonzero(top.rows["statistic"] > level), NOISE_PEAKS)
+    if not top.resolution:
+        return np.arange(top.rows.size)[: min(count, 2 * LOUDEST_CELLS)]
+    cells = profile.cells_of(top.place, top.resolution)
+    stretch = cells[:count] // (np.ptp(cells) // STRETCHES + 1)
+    ranks = np.sort(profile.envelope(cells[:count]))
+    spread = ranks[profile.rank_within(stretch[ranks]) < CELLS_IN_STRETCH]
+    others = (values[:count] for values in top.coordinates.values())
+    points = np.unique(np.column_stack([stretch, *others]), axis=0, return_index=True)[
+        1
+    ]
+    loudest = np.append(ranks[:LOUDEST_CELLS], np.sort(points)[:LOUDEST_CELLS])
+    return np.union1d(loudest, spread)

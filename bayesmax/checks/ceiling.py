@@ -24,8 +24,9 @@ LOUDEST_TOPLIST = 1.6
 # Sidelobes fall away from their peak: the rank correlation with distance that shows it,
 # and the standard errors by which it must.
 FALLING, FALLING_SIGNIFICANCE = 0.25, 3.0
-# How closely a sum over segments shows one number of degrees of freedom at all levels.
-DOF_TOLERANCE = 0.15
+# How closely a sum over segments shows one number of degrees of freedom at all levels,
+# as a share of that number's root.
+DOF_TOLERANCE = 0.4
 # The warnings that still matter when the threshold no longer comes from the fit.
 STILL_RELEVANT = {Kind.FILLED, Kind.INPUT, Kind.TOPLIST, Kind.DISTURBED, Kind.SAMPLER}
 
@@ -40,17 +41,18 @@ def ceiling_warnings(record: Record) -> Iterator[Doubt]:
         f"templates of {name} cannot put it above {ceiling:.4g}."
     )
     wrong_law = (
-        f"{name} is not normalised as its name says, or is a sum over segments, which "
+        f"the normalisation of {name} is wrong, or it is a sum over segments, which "
         "needs dof= (--dof)"
     )
     scale = ceiling - record.ceiling(0.01 * math.e)
     if record.top.rows["statistic"][0] > ceiling and not _is_loud_noise(record):
         yield Doubt(
             Kind.FILLED,
-            f"A signal or a line fills the bank. {figures} So the thresholds and FAPs "
-            "are those of that many independent templates, which errs on the safe "
-            "side. For sharper ones, fit a wider band or a longer toplist, or pass "
-            f"off_source= (--off-source). They are too low if instead {wrong_law}.",
+            f"A signal or a line seems to fill the bank. {figures} So all thresholds "
+            "and FAPs are those of that many independent templates, which errs on the "
+            "safe side. For sharper ones, fit a wider band or a longer toplist, or "
+            "pass off_source= (--off-source). The other possible cause is that "
+            f"{wrong_law}. These thresholds would then be too low.",
         )
     elif record.knows_its_noise and (
         found.lower > LOUDEST_NOISE * ceiling or found.median > ceiling + 3 * scale
@@ -58,10 +60,10 @@ def ceiling_warnings(record: Record) -> Iterator[Doubt]:
         yield Doubt(
             Kind.TOO_HIGH,
             f"The threshold is higher than noise alone explains. {figures} The bank "
-            "is louder all along the band, so the fit's threshold is used. Check the "
-            "normalisation: the noise level may have been estimated from few SFTs, or "
-            f"{wrong_law}. The other possible cause is a line or a signal that fills "
-            "the whole band, which this threshold would hide: a wider band tells.",
+            "is louder all along the band, so the fit's threshold is used. Perhaps the "
+            f"noise level was estimated from few SFTs, or {wrong_law}. The other "
+            "possible cause is that a signal or a line fills the whole band, which "
+            "this threshold would hide. A wider band tells them apart.",
         )
 
 
@@ -111,6 +113,6 @@ def _is_summed(record: Record) -> bool:
     if survival is None or record.settings.dof or record.about.nominal.dof != 4:
         return False
     # A whole bank's bulk is enough, and a line does not reach it.
-    used = survival.is_toplist | (survival.shares > 0.1)
+    used = survival.is_toplist | (survival.shares > 0.3)
     dof = chdtriv(1 - survival.shares[used], survival.levels[used])
-    return bool(dof.min() > 7 and np.ptp(dof) < DOF_TOLERANCE * dof.min())
+    return bool(dof.min() > 7 and np.ptp(dof) < DOF_TOLERANCE * np.sqrt(dof.min()))

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesmax.io.line_lists import line_lists
-
-# The Earth's largest speed over that of light, orbit and rotation, as in LALSuite.
-EARTH_DOPPLER = 1.06e-4
+from bayesmax.sky.orbit import LARGEST_DOPPLER
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ def known_lines(lines: Any, doppler: float | None = None) -> tuple[KnownLine, ..
     """
     found: list[KnownLine] = []
     for each in () if lines is None else line_lists(lines):
-        default = EARTH_DOPPLER if each.detector_frame else 0.0
+        default = LARGEST_DOPPLER if each.detector_frame else 0.0
         share = default if doppler is None else doppler
         low = each.low - share * np.abs(each.low)
         high = each.high + share * np.abs(each.high)

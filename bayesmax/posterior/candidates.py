@@ -25,22 +25,29 @@ def complete_threshold(record: Record, fap: float) -> float:
     """The level of the candidates, with a warning if rows above it were not kept."""
     level = record.candidate_level(probability(fap, "fap"))
     if level < record.top.floor:
+        remedy = "Select the rest from the search's own output."
+        if record.top.floor == record.about.floor:
+            remedy = "The toplist ends there: a longer one would show the rest."
         message = (
-            f"The list of candidates is incomplete: only rows above "
-            f"{record.top.floor:.6g} were kept, and the threshold is "
-            f"{level:.6g}. Select the rest from the search's own output."
+            f"The list of candidates is incomplete: the threshold is {level:.6g}, and "
+            f"only rows above {record.top.floor:.6g} were kept. {remedy}"
         )
         warnings.warn(message, FitWarning, stacklevel=3)
     return level
 
 
 def candidates_above(record: Record, level: float) -> np.recarray:
-    top = record.top.rows
-    return candidates_among(record, top[top["statistic"] > level])
+    count = np.count_nonzero(record.top.rows["statistic"] > level)
+    return candidates_at(record, np.arange(count))
 
 
 def candidates_among(record: Record, rows: np.ndarray) -> np.recarray:
-    table = np.zeros(rows.size, CANDIDATE)
+    """The same for the loudest few, which must be the first of `record.top.rows`."""
+    return candidates_at(record, np.arange(rows.size))
+
+
+def candidates_at(record: Record, ranks: np.ndarray) -> np.recarray:
+    rows, table = record.top.rows[ranks], np.zeros(ranks.size, CANDIDATE)
     for name in ("statistic", "frequency", "index"):
         table[name] = rows[name]
     table["fap"] = loudest.many_false_alarm_probabilities(
@@ -48,7 +55,7 @@ def candidates_among(record: Record, rows: np.ndarray) -> np.recarray:
     )
     if record.settings.disturbances:
         bands = disturbed_bands(record)
-        place = rows["frequency" if record.about.has_frequency else "index"]
+        place = record.top.place[ranks] - record.common_shift
         started = np.searchsorted(bands["low"], place, side="right")
         table["disturbed"] = started > np.searchsorted(bands["high"], place)
     return table.view(np.recarray)

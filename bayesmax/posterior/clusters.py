@@ -1,37 +1,50 @@
-"""Which loud rows have one cause.
+"""Which loud rows have one source.
 
-Along frequency a signal or a line raises a hill above the noise: a summit, with
-sidelobes or further ragged peaks around it. A hill is one cluster, unless its loudest
-summits stand clear of all the rest of it, as two signals side by side do.
+A signal or a line raises a region of the band, at the detector, above the noise. Its
+sidelobes fall with their distance from its peak, and surround it. So a second peak is
+a source of its own only if it stands clear of everything else that is about as far
+from the first. That test is made along frequency, and then over the sky, the spin-downs
+and the orbit. Last, the sidelobes of the Earth's rotation join their signal.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesmax.batching.profile import LOBE, skyline, summits
+from bayesmax.batching.profile import cells_of, envelope, grid_points
 from bayesmax.disturbances.peaks import HARMONICS, SIDEREAL
+from bayesmax.search import Coordinates
 from bayesmax.validation import Floats
 
-# Hills are traced at a level that noise passes in at most one cell of this many.
+# Peaks no farther apart than this many cells, or steps of the bank, are not resolved.
+LOBE = 2
+# Regions are traced at a level that noise passes in at most one cell of this many.
 SPARSE = 50
-# A hill takes in what lies within this many of its widths...
+# A region takes in what lies within this many of its widths...
 REACH = 3
 # ...but not beyond this share of the distance between the peaks of the noise.
 CHANCE = 0.3
-# Two wide hills are one if the gap is under this share of the narrower.
+# Two wide regions are one if the gap is under this share of the narrower.
 GAP = 0.5
-# How many times as high as the rest of its hill a summit must stand, by its share of
-# the loudest's height. Sidelobes reach half of that, and a sinc's first is clear of its
-# second: so nothing under the least share stands alone.
-SHARES, CONTRASTS = (0.08, 0.45, 0.7), (2.2, 2.0, 1.3)
+# A peak's rivals are at least this share of its distance from it and from the source.
+RIVAL_DISTANCE = 0.4
+# How many times as high as its rivals a peak must stand, by its share of the source's
+# height: sidelobes seldom reach the higher shares.
+SHARES, CONTRASTS = (0.45, 0.7), (2.0, 1.3)
 # And by how many standard deviations of the noise.
 CLEAR = 1.5
-# A hill with more summits than this is a ragged line.
-MOST_SUMMITS = 8
+# Noise can lift one of a sinc's sidelobes above its twin. Up to this distance a peak
+# needs this share of the source's height, and beyond it that falls as they do.
+NEAR_SIDELOBES, LEAST_SHARE = 8, 0.08
+# So many strong rivals may be sources themselves. More make a ragged line.
+MOST_RIVALS = 6
+# The highest points are tried as peaks, beside those that nothing farther out exceeds.
+HIGHEST = 30
 # The share of a signal's height that its daily sidelobes reach.
 DAILY = 0.8
+# Beyond this declination the antenna pattern only turns, twice a day. The sidelobe four
+# harmonics away is then as loud as the signal.
+POLAR = 1.2
 
 
 class Noise(NamedTuple):
@@ -46,17 +59,46 @@ class Noise(NamedTuple):
         """Roughly -ln of one template's chance of exceeding x: half the SNR squared."""
         return np.maximum((x - self.loc) / self.scale + np.log(self.n_templates), 1e-3)
 
-    def peaks_above(self, x: float) -> float:
-        """The peaks expected above x."""
-        return float(np.exp(np.clip((self.loc - x) / self.scale, 0, 100)))
+    def peak_spacing(self, x: float) -> float:
+        """The mean distance between the peaks above x, in cells."""
+        return self.n_cells / np.exp(np.clip((self.loc - x) / self.scale, 0, 100))
 
     @property
     def sparse_level(self) -> float:
         return self.loc - self.scale * float(np.log(max(self.n_cells / SPARSE, 1)))
 
 
-def _hills(cell: np.ndarray, farthest: float) -> np.ndarray:
-    """The hill of each of these ascending cells."""
+def cluster(
+    statistic: Floats,
+    place: Floats,
+    coordinates: Coordinates,
+    resolution: float,
+    noise: Noise,
+    threshold: float,
+) -> np.ndarray:
+    """For each of these descending rows above the threshold, its source's loudest.
+
+    `place` is their frequency at the detector, or else their row.
+    """
+    level = min(max(noise.sparse_level, statistic[-1]), threshold)
+    count = np.count_nonzero(statistic >= level)
+    height, cells = noise.height(statistic[:count]), cells_of(place[:count], resolution)
+    ground, least = noise.height(np.array([max(level, statistic[-1]), threshold]))
+    heads = _regions(cells, CHANCE * noise.peak_spacing(level))
+    heads = _split(heads, cells, cells[:, None], height, ground, least)
+    points = grid_points(coordinates, statistic.size)
+    if points.size:
+        label = np.unique(points[:count], axis=0, return_inverse=True)[1].ravel()
+        heads = _split(heads, label, points, height, ground, least)
+    is_polar = np.abs(coordinates.get("delta", np.zeros(statistic.size))) > POLAR
+    heads = heads[: np.count_nonzero(statistic > threshold)]
+    return _without_daily_sidelobes(heads, place, points, is_polar, height, resolution)
+
+
+def _regions(cells: np.ndarray, farthest: float) -> np.ndarray:
+    """For each row, the loudest of the raised region that it lies in."""
+    rows = envelope(cells)
+    cell = cells[rows]
     joined = np.diff(cell) <= LOBE
     while True:
         first, last = cell[np.append(True, ~joined)], cell[np.append(~joined, True)]
@@ -65,75 +107,110 @@ def _hills(cell: np.ndarray, farthest: float) -> np.ndarray:
         narrower = np.minimum(width[1:], width[:-1])
         near = gap <= np.maximum(np.minimum(REACH * wider, farthest), GAP * narrower)
         if not near.any():
-            return np.append(0, np.cumsum(~joined))
+            heads = np.minimum.reduceat(rows, np.searchsorted(cell, first))
+            return heads[np.searchsorted(last, cells)]
         joined[~joined] = near
 
 
-def _standing(cell: np.ndarray, height: Floats, peaks: np.ndarray) -> np.ndarray:
-    """Those of a hill's summits, given loudest first, that stand clear of the rest."""
-    # An empty cell is a valley down to the noise.
-    ground = np.zeros(cell[-1] - cell[0] + 1)
-    ground[cell - cell[0]] = height
-    for count in range(min(peaks.size, MOST_SUMMITS), 1, -1):
-        chosen, least = np.sort(peaks[:count]), height[peaks[count - 1]]
-        contrast = np.interp(least / height[peaks[0]], SHARES, CONTRASTS, left=np.inf)
-        clear = max(np.sqrt(2 * least) - CLEAR, 0) ** 2 / 2
-        limit = min(least / contrast, clear)
-        valleys = pairwise(cell[chosen] - cell[0])
-        # Sidelobes fall with distance, so those much nearer their cause are no rivals.
-        apart = np.abs(cell[peaks[count - 1 :], None] - cell[peaks[: count - 1]]).min(1)
-        rivals = peaks[count:][apart[1:] >= apart[0] / 2]
-        if height[rivals].max(initial=0) < limit and all(
-            np.median(ground[left + 1 : right]) < limit for left, right in valleys
-        ):
-            return chosen
-    return peaks[:1]
-
-
-def cluster(
-    statistic: Floats, cells: np.ndarray, noise: Noise, level: float
+def _split(
+    heads: np.ndarray,
+    label: np.ndarray,
+    points: Floats,
+    height: Floats,
+    ground: float,
+    least: float,
 ) -> np.ndarray:
-    """For each of these descending rows, all above `level`, its cluster's loudest."""
-    rows = skyline(cells)
-    cell, height = cells[rows], noise.height(statistic[rows])
-    hill = _hills(cell, CHANCE * noise.n_cells / noise.peaks_above(level))
-    is_peak = summits(cells, rows)
-    starts = np.flatnonzero(np.diff(hill, prepend=-1))
-    ends = np.append(starts[1:], rows.size)
-    head = np.minimum.reduceat(rows, starts)[hill]
-    for at in np.flatnonzero(np.add.reduceat(is_peak.astype(int), starts) > 1):
-        part = slice(starts[at], ends[at])
-        peaks = np.flatnonzero(is_peak[part])
-        peaks = peaks[np.argsort(rows[part][peaks])]
-        chosen = _standing(cell[part], height[part], peaks)
-        middles = (cell[part][chosen[1:]] + cell[part][chosen[:-1]]) / 2
-        head[part] = rows[part][chosen[np.searchsorted(middles, cell[part])]]
-    _, loudest, member = np.unique(
-        head[np.searchsorted(cell, cells)], return_index=True, return_inverse=True
-    )
-    return loudest[member]
+    """Divide each cluster among its sources. Rows of one `label` are at one point."""
+    divided, order = heads.copy(), np.argsort(heads, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(heads[order])) + 1):
+        if rows.size > 1 and height[rows[1]] > least:
+            _, first, member = np.unique(
+                label[rows], return_index=True, return_inverse=True
+            )
+            loudest = np.sort(rows[first])
+            source = _sources(points[loudest], height[loudest], ground, least)
+            divided[rows] = loudest[source[np.searchsorted(loudest, rows[first])]][
+                member
+            ]
+    return divided
 
 
-def without_daily_sidelobes(
-    heads: np.ndarray, frequency: Floats, height: Floats, resolution: float
+def _sources(points: Floats, height: Floats, ground: float, least: float) -> np.ndarray:
+    """For each of these descending points, the one above `least` that explains it."""
+    source = np.zeros(height.size, int)
+    distance = np.linalg.norm(points - points[0], axis=1)
+    while True:
+        inwards = np.argsort(-distance)
+        outermost = inwards[height[inwards] == np.maximum.accumulate(height[inwards])]
+        tried = np.union1d(outermost, np.flatnonzero(distance > LOBE)[:HIGHEST])
+        for peak in tried[(distance[tried] > LOBE) & (height[tried] > least)]:
+            share = height[peak] / height[source[peak]]
+            if _stands_clear(peak, share, points, height, distance, ground):
+                break
+        else:
+            return source
+        own = np.linalg.norm(points - points[peak], axis=1)
+        nearer = (own < distance) & (height <= height[peak])
+        source[nearer], distance[nearer] = peak, own[nearer]
+
+
+def _stands_clear(
+    peak: int,
+    share: float,
+    points: Floats,
+    height: Floats,
+    distance: Floats,
+    ground: float,
+) -> bool:
+    """Whether a peak is too high to be a sidelobe. `distance` is from the sources."""
+    own, apart = np.linalg.norm(points - points[peak], axis=1), distance[peak]
+    if share < LEAST_SHARE * min(1, NEAR_SIDELOBES / apart) ** 2:
+        return False
+    is_rival = distance >= RIVAL_DISTANCE * apart
+    is_rival &= (own >= RIVAL_DISTANCE * apart) | (height > height[peak])
+    lowest = height[peak]
+    for _ in range(MOST_RIVALS + 1):
+        rival = is_rival.argmax()
+        clear = max(np.sqrt(2 * lowest) - CLEAR, 0) ** 2 / 2
+        limit = min(lowest / np.interp(share, SHARES, CONTRASTS), clear)
+        if max(ground, height[rival] * is_rival[rival]) < limit:
+            return True
+        # A rival may be a source too, unless it is weak or fills the valley between.
+        is_between = own[rival] < apart and distance[rival] < apart
+        if is_between or not is_rival[rival] or share < LEAST_SHARE:
+            return False
+        share *= min(height[rival] / lowest, 1)
+        lowest = min(lowest, height[rival])
+        is_rival &= np.linalg.norm(points - points[rival], axis=1) > LOBE
+    return False
+
+
+def _without_daily_sidelobes(
+    heads: np.ndarray,
+    frequency: Floats,
+    points: Floats,
+    is_polar: np.ndarray,
+    height: Floats,
+    resolution: float,
 ) -> np.ndarray:
-    """Join each cluster to a much louder one that lies a sidereal harmonic away.
+    """Join each cluster to a louder one at its point, a sidereal harmonic away.
 
     In a long coherent search nothing but noise lies between the two.
     """
-    if resolution > SIDEREAL / 3:
-        return heads  # the bank cannot tell a harmonic from any other distance
-    tolerance = min(1.5 * resolution, SIDEREAL / 12)
+    tolerance = np.clip(SIDEREAL / 12, 0.8 * resolution, 1.5 * resolution)
+    # A coarser bank cannot tell a harmonic from any other distance.
+    share = DAILY if resolution < SIDEREAL / 3 else 0.0
     own, size = np.unique(heads), np.bincount(heads)
-    own = own[np.argsort(frequency[own])]
-    parent = np.arange(heads.size)
+    own, parent = own[np.argsort(frequency[own])], np.arange(heads.size)
     for harmonic in {*range(-HARMONICS, HARMONICS + 1)} - {0}:
         target = frequency[own] + harmonic * SIDEREAL
         after = np.searchsorted(frequency[own], target - tolerance)
         other = own[np.minimum(after, own.size - 1)]
-        match = abs(frequency[other] - target) <= tolerance
-        match &= height[own] < DAILY * height[other]
-        match &= size[other] > 1  # a lone template has no sidelobes
+        is_twin = is_polar[other] & (abs(harmonic) == 4) & (resolution < SIDEREAL)
+        # A lone template has no other sidelobes.
+        match = is_twin | (height[own] < share * height[other]) & (size[other] > 1)
+        match &= abs(frequency[other] - target) <= tolerance
+        match &= np.linalg.norm(points[own] - points[other], axis=1) <= LOBE
         np.minimum.at(parent, own[match], other[match])
     while np.any(parent[parent] != parent):
         parent = parent[parent]

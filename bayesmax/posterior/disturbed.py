@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmax.batching.batches import FEWEST_MAXIMA
+from bayesmax.batching.lines import label_at
 from bayesmax.disturbances import groups, labels
 from bayesmax.disturbances.mixture import Mixture
 from bayesmax.disturbances.shifts import shifts_of
@@ -40,7 +41,18 @@ def disturbed_probability(record: Record) -> Floats:
 
 def disturbed_bands(record: Record, least: float = 0.5) -> np.recarray:
     least = probability(least, "probability")
-    return labels.bands(record.batches, disturbed_probability(record), least)
+    bands = labels.bands(record.batches, disturbed_probability(record), least)
+    for edge in ("low", "high"):
+        bands[edge] -= record.common_shift
+    return bands
+
+
+def is_at_detector(record: Record) -> bool:
+    """Whether the batches follow the detector's true frequency, which takes times.
+
+    A shift that is estimated from the bank leaves a constant unknown.
+    """
+    return bool(record.about.shift.coefficients and record.about.shift.span)
 
 
 def grouped(record: Record) -> groups.Groups:
@@ -69,7 +81,7 @@ gains = factors
 
 
 def disturbances(record: Record) -> dict[str, Any]:
-    """PLACE and `spread` for each, and `excess` as (chain, draw, disturbance)."""
+    """PLACE, `shifted_peak` and `spread` for each, and `excess` as (chain, draw, disturbance)."""
     # Release 0.1.0 saved the labels alone.
     return record.disturbances or _measured(record)
 
@@ -94,52 +106,48 @@ def _measured(record: Record) -> dict[str, Any]:
         np.random.default_rng([record.settings.seed, 3]),
     )
     excess, (first, end) = excess * factors(record, found), found.cores.T
+    own, shifted = np.reshape([_peak(record, *core) for core in found.cores], (-1, 2)).T
     return {
-        "low": batches.start[first],
-        "high": batches.stop[end - 1],
-        "peak_frequency": np.array([_peak(record, *core) for core in found.cores]),
+        "low": batches.start[first] - record.common_shift,
+        "high": batches.stop[end - 1] - record.common_shift,
+        "peak_frequency": own,
+        "shifted_peak": shifted,
         "probability": np.array([chance[slice(*core)].max() for core in found.cores]),
         "excess": excess.reshape(*record.posterior["mu_n"].shape, first.size),
         "spread": spread,
     }
 
 
-def _peak(record: Record, first: int, end: int) -> float:
-    """The loudest template's place if it was kept, or else its batch's middle."""
-    batches, top = record.batches, record.top.rows
+def _peak(record: Record, first: int, end: int) -> tuple[float, float]:
+    """The loudest template's own frequency and its shifted one, or else its row.
+
+    If that template was not kept, its batch's middle stands in.
+    """
+    batches, top = record.batches, record.top
     loudest = first + np.argmax(batches.maxima[first:end])
     low, high = batches.start[loudest], batches.stop[loudest]
-    place = top["frequency" if record.about.has_frequency else "index"]
-    inside = np.flatnonzero((low <= place) & (place <= high))
+    inside = np.flatnonzero((low <= top.place) & (top.place <= high))
     if not inside.size:
-        return float((low + high) / 2)
-    return float(place[inside[top["statistic"][inside].argmax()]])
-
-
-def _listed(
-    record: Record, lines: Floats, low: float, high: float, peak: float
-) -> str | None:
-    """The known line that overlaps a disturbance: the nearest to its peak."""
-    near = np.flatnonzero((lines[:, 0] <= high) & (low <= lines[:, 1]))
-    if not near.size:
-        return None
-    start, stop = lines[near].T
-    outside = np.abs(np.clip(peak, start, stop) - peak)
-    index = near[np.lexsort([np.abs((start + stop) / 2 - peak), outside])[0]]
-    names = record.settings.line_labels
-    return (names and names[index]) or "{:.9g} to {:.9g}".format(*lines[index])
+        return (low + high) / 2 - record.common_shift, (low + high) / 2
+    own = top.rows["frequency" if record.about.has_frequency else "index"]
+    return own[inside[0]], top.place[inside[0]]
 
 
 def disturbance_rows(record: Record, credibility: float = 0.9) -> list[dict[str, Any]]:
     """The rows of `disturbance_table`, in order of frequency."""
     credibility, found = probability(credibility, "credibility"), disturbances(record)
-    lines = np.reshape(record.settings.known_lines, (-1, 2))
+    peaks = found.get("shifted_peak", found["peak_frequency"])
     levels, rows = [0.5, (1 - credibility) / 2, (1 + credibility) / 2], []
     for index in range(found["low"].size):
         place = [float(found[name][index]) for name in PLACE]
         band = np.quantile(found["excess"][..., index], levels).tolist()
         row: dict[str, Any] = dict(zip(NUMBERS, place + band, strict=True))
-        rows.append(row | {"known_line": _listed(record, lines, *place[:3])})
+        low, high = np.add(place[:2], record.common_shift)
+        peak = float(peaks[index])
+        row["known_line"] = label_at(record.settings, record.lines, low, high, peak)
+        rows.append(
+            row | {"detector_frequency": peak} if is_at_detector(record) else row
+        )
     return rows
 
 
@@ -149,6 +157,8 @@ def disturbance_table(record: Record, credibility: float = 0.9) -> "DataFrame":
     rows = disturbance_rows(record, credibility)
     table = DataFrame(rows, columns=list(NUMBERS), dtype=float)
     table["known_line"] = Series([row["known_line"] for row in rows], dtype=object)
+    if is_at_detector(record):
+        table["detector_frequency"] = disturbances(record)["shifted_peak"]
     return table.rename_axis("disturbance")
 
 

@@ -3,12 +3,13 @@
 import numpy as np
 
 from bayesmax.batching import profile
+from bayesmax.batching.lines import label_at
 from bayesmax.batching.top import Top, resolution_of
 from bayesmax.io.provenance import with_gaps
 from bayesmax.posterior import clusters
-from bayesmax.posterior.candidates import candidates_among
+from bayesmax.posterior.candidates import candidates_at
+from bayesmax.posterior.disturbed import is_at_detector
 from bayesmax.posterior.record import Record
-from bayesmax.validation import Floats
 
 Columns = dict[str, np.ndarray]
 
@@ -20,17 +21,21 @@ def outliers_above(record: Record, level: float) -> Columns:
     heads = _heads(record, level)[:count] if count else np.arange(0)
     ranks, member = np.unique(heads, return_inverse=True)
     weights = None if top.weights is None else top.weights[:count]
-    loudest = candidates_among(record, top.rows[ranks])
+    loudest = candidates_at(record, ranks)
+    place = top.place[ranks]
+    labels = [label_at(record.settings, record.lines, x, x, x) for x in place]
     columns: Columns = {
         "statistic": loudest["statistic"],
         "frequency": loudest["frequency"],
         "fap": loudest["fap"],
         "n_templates": np.bincount(member, weights).astype(np.int64),
         "disturbed": loudest["disturbed"],
-        "known_line": _known_line(record, loudest["frequency"]),
+        "known_line": np.array(labels, object),
         "source": np.full(ranks.size, record.about.source, object),
         "row": loudest["index"],
     }
+    if is_at_detector(record):
+        columns["detector_frequency"] = place
     known, details = _details(top, ranks)
     for name in details.keys() & {"source", "row"}:
         column = np.where(known, details.pop(name), columns[name])
@@ -40,17 +45,6 @@ def outliers_above(record: Record, level: float) -> Columns:
             name += "_input"
         columns[name] = column
     return columns
-
-
-def _known_line(record: Record, frequency: Floats) -> np.ndarray:
-    """The label of the narrowest known line at each frequency, or None."""
-    found = np.full(frequency.size, None, object)
-    lines, labels = record.settings.known_lines, record.settings.line_labels
-    for at in sorted(range(len(lines)), key=lambda at: lines[at][0] - lines[at][1]):
-        low, high = lines[at]
-        label = (labels[at] if labels else "") or f"{low:.9g} to {high:.9g}"
-        found[(low <= frequency) & (frequency <= high)] = label
-    return found
 
 
 def _details(top: Top, ranks: np.ndarray) -> tuple[np.ndarray, Columns]:
@@ -94,15 +88,9 @@ def _heads(record: Record, threshold: float) -> np.ndarray:
         record.batches.n_templates or 1,
         _span(record) / resolution + 1,
     )
-    level = min(max(noise.sparse_level, top.rows["statistic"][-1]), threshold)
-    count = np.count_nonzero(top.rows["statistic"] >= level)
-    statistic, place = top.rows["statistic"][:count], top.place[:count]
-    cells = profile.cells_of(place, resolution)
-    heads = clusters.cluster(statistic, cells, noise, level)
-    if not record.about.has_frequency:
-        return heads
-    height = noise.height(statistic)
-    return clusters.without_daily_sidelobes(heads, place, height, resolution)
+    return clusters.cluster(
+        top.rows["statistic"], top.place, top.coordinates, resolution, noise, threshold
+    )
 
 
 def thinned(record: Record, most: int) -> Top:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesmax import loudest
 from bayesmax.batching.batches import Batches
+from bayesmax.batching.lines import common_shift, matched_lines
 from bayesmax.batching.reduced import About, Reduced
 from bayesmax.batching.top import Top
 from bayesmax.disturbances.mixture import Mixture, observed_law
@@ -85,6 +86,19 @@ class Record:
     def draws(self) -> Draws:
         """The posterior with its chains joined."""
         return {name: values.ravel() for name, values in self.posterior.items()}
+
+    @cached_property
+    def common_shift(self) -> float:
+        """What all templates' frequencies gained at the detector, if they agree."""
+        top = self.top
+        return common_shift(
+            top.rows["frequency"], top.shifted_frequency, top.coordinates
+        )
+
+    @cached_property
+    def lines(self) -> Floats:
+        """The known lines, along the frequency that the batches follow."""
+        return matched_lines(self.settings, self.about.shift, self.common_shift)
 
     @property
     def is_filled(self) -> bool:
