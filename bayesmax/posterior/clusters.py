@@ -30,7 +30,7 @@ GAP = 0.5
 RIVAL_DISTANCE = 0.4
 # How many times as high as its rivals a peak must stand, by its share of the source's
 # height: sidelobes seldom reach the higher shares.
-SHARES, CONTRASTS = (0.45, 0.7), (2.0, 1.3)
+SHARES, CONTRASTS = (0.6, 0.9), (2.0, 1.3)
 # And by how many standard deviations of the noise.
 CLEAR = 1.5
 # Noise can lift one of a sinc's sidelobes above its twin. Up to this distance a peak

@@ -81,7 +81,7 @@ gains = factors
 
 
 def disturbances(record: Record) -> dict[str, Any]:
-    """PLACE, `shifted_peak` and `spread` for each, and `excess` as (chain, draw, disturbance)."""
+    """PLACE, `shifted_peak` and `spread` of each; `excess` by chain and draw too."""
     # Release 0.1.0 saved the labels alone.
     return record.disturbances or _measured(record)
 
