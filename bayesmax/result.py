@@ -113,7 +113,8 @@ class Fit:
             The `statistic`, `frequency` and `fap` of each cluster's loudest template;
             `n_templates`, the cluster's count above the threshold; `disturbed`;
             `known_line`, its label or `None`; the template's `source` and `row`; and
-            its other columns in the input.
+            its other columns in the input. If the data's times are known,
+            `detector_frequency` is the template's frequency at the detector.
         """
         level = complete_threshold(self.record, fap)
         return data_frame(outliers_above(self.record, level))
@@ -133,7 +134,9 @@ class Fit:
         Returns:
             `low`, `high` and `peak_frequency` (rows, if there were no frequencies);
             `probability`; `excess`, how far it shifts its batches' maxima, with the
-            credible interval `excess_lower` to `excess_upper`; and `known_line`.
+            credible interval `excess_lower` to `excess_upper`; and `known_line`. In a
+            search over the sky `low` and `high` are frequencies at the detector, and
+            with the data's times `detector_frequency` gives the peak's there too.
         """
         return disturbance_table(self.record, credibility)
 

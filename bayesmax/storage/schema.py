@@ -127,7 +127,7 @@ LOUDEST_ROWS = Part(
         "detailed_ranks": "detailed",
         "details": "details",
         "detector_frequency": "shifted_frequency",
-        "position": "position",
+        "coordinates": "coordinates",
         "weights": "weights",
         "cluster_ranks": "heads",
     },
