@@ -179,7 +179,28 @@ class Chi2Maximum(_Maximum):
         return type(self)(self.dof, self.scale, *shape, log_count)
 
 
-def as_distribution(tail: Tail) -> Any:
-    """Wrap a law's formulas as the NumPyro distribution of the same family."""
-    family = {GumbelTail: Gumbel, GEVTail: GEV, CurvedTail: CurvedGumbel}[type(tail)]
-    return family(*tail.parameters())
+class _AnyLaw(_Maximum):
+    """A law that has no class of its own here: a known law, or a mixture."""
+
+    pytree_aux_fields = ("law",)
+
+    def __init__(self, law: Any) -> None:
+        self.law = law
+        super().__init__(validate_args=False)
+
+    @property
+    def _tail(self) -> Any:
+        return self.law
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        if isinstance(self.law, Tail):
+            return super().sample(key, sample_shape)
+        kinds = jax.random.gumbel, jax.random.logistic, jax.random.uniform
+        pairs = zip(kinds, jax.random.split(key, 3), strict=True)
+        return self.law.simulated(*(draw(each, sample_shape) for draw, each in pairs))
+
+
+def as_distribution(law: Any) -> Any:
+    """Wrap a law's formulas as a NumPyro distribution, of the same family if any."""
+    family = {GumbelTail: Gumbel, GEVTail: GEV, CurvedTail: CurvedGumbel}.get(type(law))
+    return family(*law.parameters()) if family else _AnyLaw(law)

@@ -1,15 +1,23 @@
-"""The user's priors, and defaults that follow the data's units."""
+"""The user's priors, and what the default ones take from the data."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayesmax.errors import InputError
-from bayesmax.laws import LIKELIHOODS, planned
-from bayesmax.laws.likelihood import Context
+from bayesmax.laws import planned
 from bayesmax.laws.tail import Array
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
+
+
+class Summary(NamedTuple):
+    """Rough figures of the maxima, by which the default priors follow their units."""
+
+    centre: Array  # a Gumbel location
+    spread: Array  # and scale
+    n_maxima: Array
+    n_marked: Array = 0.0  # how many marked batches are expected to be disturbed
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,8 @@ class Priors:
         xi: The GEV's shape.
         theta: The curved Gumbel's shape. A prior on it, or on `drift`, makes
             `likelihood="auto"` choose that likelihood.
-        drift: How theta changes beyond the data. `Delta(0.0)` turns it off.
+        drift: The allowance for how the tail goes on beyond the data: a change of
+            theta, or a known law's error in scales. `Delta(0.0)` turns it off.
         disturbed_fraction: The share of batches that are disturbed.
         excess: How far above mu_n an isolated disturbance typically reaches.
     """
@@ -86,27 +95,3 @@ def check_used(priors: Priors | None, likelihood: str, disturbances: bool) -> No
             f"has no {' or '.join(unused)}. Its parameters are {', '.join(names)}. "
             "Leave that prior out, or change the model."
         )
-
-
-def defaults(
-    likelihood: str, centre: Array, spread: Array, context: Context
-) -> dict[str, Any]:
-    """Weakly informative priors around a rough location and scale of the maxima."""
-    import jax.numpy as jnp
-    from numpyro import distributions
-
-    own = LIKELIHOODS[likelihood].priors(context)
-    return {
-        "mu_n": distributions.Normal(centre, 10 * spread),
-        "sigma_n": distributions.LogNormal(jnp.log(spread), 1.5),
-    } | {name: distributions.Normal(*pair) for name, pair in own.items()}
-
-
-def parameter(name: str, prior: Any) -> Array:
-    """A NumPyro site with this prior, or a fixed value if the prior is a `Delta`."""
-    import jax.numpy as jnp
-    import numpyro
-
-    if isinstance(prior, numpyro.distributions.Delta):
-        return numpyro.deterministic(name, jnp.asarray(prior.v))
-    return numpyro.sample(name, prior)

@@ -1,4 +1,8 @@
-"""Checks on the sampler."""
+"""Checks on the sampler: split R-hat, effective sample size (ESS) and Pareto k.
+
+See Vehtari, Gelman, Simpson, Carpenter and Buerkner, "Rank-normalization, folding, and
+localization: an improved R-hat" (2021), and `inference/laplace.py`.
+"""
 
 from collections.abc import Iterator
 
@@ -9,21 +13,32 @@ from bayesmax.laws.rough import ranks
 from bayesmax.laws.tail import Draws
 
 MOST_R_HAT, SEPARATE_MODES = 1.01, 1.1
+# Below this, quantiles may be 0.15 scales off.
 LEAST_ESS = 400
-# The importance sample below which Laplace's quantiles may be 0.15 scales off.
-LEAST_IMPORTANCE_ESS = 400
+# Above this, importance weights have too heavy a tail to be trusted.
+MOST_PARETO_K = 0.7
+
+
+def importance_ess(statistics: Draws) -> float:
+    """The draws are resampled, so their mean weight is the sum of squared weights."""
+    return float(1 / statistics["importance_weight"].mean())
+
+
+def laplace_fault(statistics: Draws, least_ess: float = LEAST_ESS) -> str:
+    """What is wrong with the importance weights, if anything."""
+    if (ess := importance_ess(statistics)) < least_ess:
+        return f"the effective sample size is only {ess:.0f}"
+    k = np.max(statistics.get("pareto_k", 0.0))
+    return f"Pareto k is {k:.2f}, above {MOST_PARETO_K}" if k > MOST_PARETO_K else ""
 
 
 def sampler_warnings(posterior: Draws, statistics: Draws) -> Iterator[Doubt]:
     if "importance_weight" in statistics:
-        # The draws are resampled, so their mean weight is the sum of squared weights.
-        worth = 1 / statistics["importance_weight"].mean()
-        if worth < LEAST_IMPORTANCE_ESS:
+        if fault := laplace_fault(statistics):
             yield Doubt(
                 Kind.SAMPLER,
                 "The Laplace approximation is poor: the posterior is far from "
-                f"Gaussian, and the draws are worth only {worth:.0f}. Use "
-                "method='nuts'.",
+                f"Gaussian, and {fault}. Use method='nuts'.",
             )
         return
     remedy = "Try a simpler likelihood, more data or firmer priors."

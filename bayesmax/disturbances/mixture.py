@@ -1,4 +1,9 @@
-"""The law of a batch's maximum when some batches are disturbed."""
+"""The law of a batch's maximum when isolated batches are disturbed.
+
+    F_mixture(x) = F(x) [1 - fraction + fraction G(x)]
+
+F is the background's CDF, and G that of a disturbance's loudest value.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -35,18 +40,11 @@ class Mixture:
         return lack, lack * (1 - above) / (self.spread * scale * length)
 
     def log_cdf_and_rate(self, x: Array) -> tuple[Array, Array]:
-        return self.disturbed(x, *self.background.log_cdf_and_rate(x))
-
-    def disturbed(
-        self, x: Array, log_cdf: Array, log_rate: Array
-    ) -> tuple[Array, Array]:
-        """`log_cdf_and_rate`, from the background's own at x."""
+        """log F and log(f / F), as for a `Tail`."""
         xp = self.background.xp
+        log_cdf, log_rate = self.background.log_cdf_and_rate(x)
         lack, slope = self._factor(x)
-        rate = xp.exp(log_rate) + slope / (1 - lack)
-        # Only the far tail needs log1p, which is slow under JAX.
-        kept = np.log1p(-lack) if xp is np else xp.log(1 - lack)
-        return log_cdf + kept, xp.log(rate)
+        return log_cdf + xp.log1p(-lack), xp.log(xp.exp(log_rate) + slope / (1 - lack))
 
     def log_pdf(self, x: Array) -> Array:
         return self.background.xp.add(*self.log_cdf_and_rate(x))
@@ -71,11 +69,14 @@ class Mixture:
             (1 - self.fraction) * rate / xp.maximum((1 - lack) * rate + slope, 1e-300)
         )
 
-    def disturbance_level(self, logistic: Array) -> Array:
-        """The disturbance's loudest value, given a standard logistic variate."""
+    def simulated(self, gumbel: Array, logistic: Array, uniform: Array) -> Array:
+        """Maxima, from standard variates of these three kinds."""
         xp, scale = self.background.xp, self.background.scale
         z = xp.sinh(xp.arcsinh(self.excess / scale) + self.spread * logistic)
-        return self.background.loc + scale * z
+        loud = xp.where(
+            uniform < self.fraction, self.background.loc + scale * z, -np.inf
+        )
+        return xp.maximum(self.background.level(gumbel), loud)
 
 
 def observed_law(batch: Tail, parameters: Mapping[str, Array]) -> Tail | Mixture:

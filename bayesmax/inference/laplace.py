@@ -1,59 +1,31 @@
-"""The Gaussian at the mode, corrected by importance weights."""
+"""Laplace's Gaussian at the mode, corrected by importance sampling.
 
-from dataclasses import replace
+A draw from the proposal q has the weight p / q. Two figures say whether the weights can
+be trusted: their effective sample size 1 / sum(weight^2), and the shape k of their tail
+(Vehtari, Simpson, Gelman, Yao and Gabry, "Pareto smoothed importance sampling", 2024).
+"""
 
-import jax
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtri
 
-from bayesmax.errors import InputError
-from bayesmax.inference.mode import find_mode, slopes
-from bayesmax.inference.nodes import thinned
-from bayesmax.inference.problem import Problem, by_chain, compiled
-from bayesmax.inference.runtime import double_precision
-from bayesmax.laws.tail import Array, Draws
+from bayesmax.inference.mode import find_mode
+from bayesmax.inference.problem import Problem, normalised
+from bayesmax.laws.tail import Draws
 from bayesmax.validation import Floats
 
-BLOCK = N_DRAWS = 1000
+N_DRAWS = 1000
+# Draws evaluated at once, so that the arrays stay in the processor's cache.
+BLOCK = 250
 # The proposal is a little wider than the curvature says, to reach skewed tails. A
 # share of it is much wider, which bounds the weights.
 PROPOSAL_WIDTH, WIDE, WIDE_SHARE = 1.1, 1.7, 0.1
 # A skewed posterior wastes draws. Its moments then give a better proposal. Each round
-# has so many draws, and is the last if they are worth so many independent ones.
-ROUNDS = ((BLOCK, 650), (2 * BLOCK, 800), (4 * BLOCK, 0))
-# The error in the log weights that fewer nodes may bring.
-NODE_TOLERANCE = 0.05
+# has so many draws, and is the last if it reaches this effective sample size.
+ROUNDS = ((1000, 650), (2000, 800), (4000, 0))
 # Multiples of the primes' roots fill the unit cube evenly, in any dimension.
 STEPS = np.sqrt([n for n in range(2, 200) if all(n % k for k in range(2, n))])
-
-
-@compiled
-def _evaluate(problem: Problem, positions: Array) -> tuple[Array, dict[str, Array]]:
-    def one(position: Array) -> tuple[Array, dict[str, Array]]:
-        return problem.potential(position), problem.parameters(position)
-
-    # The mixture's many nodes go in small blocks, to stay in the processor's cache.
-    if problem.disturbances:
-        return jax.lax.map(one, positions, batch_size=100)
-    return jax.vmap(one)(positions)
-
-
-def _at(problem: Problem, positions: Floats) -> tuple[Floats, Draws]:
-    """The energy and the parameters, in blocks of one size to compile once."""
-    blocks = positions.reshape(-1, BLOCK, positions.shape[1])
-    parts = [_evaluate(problem.packed, block) for block in blocks]
-    return jax.tree.map(lambda *each: np.concatenate(each), *parts)
-
-
-def _quick(problem: Problem) -> Problem:
-    """The problem on fewer nodes, unless it is a mixture, which is not smooth."""
-    if problem.disturbances:
-        return problem
-    return replace(problem, data=thinned(problem.data))
-
-
-def parameters_at(problem: Problem, positions: Floats) -> Draws:
-    return _at(_quick(problem), positions)[1]
 
 
 def _proposal(count: int, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -67,42 +39,16 @@ def _proposal(count: int, size: int, rng: np.random.Generator) -> tuple[Floats, 
     return PROPOSAL_WIDTH * np.concatenate([half, -half]), np.tile(np.log(density), 2)
 
 
-def _weights(log_weight: Floats) -> Floats:
-    if not np.isfinite(log_weight).any():
-        raise InputError(
-            "The posterior is pressed against the edge of its support. Choose "
-            "likelihood='gumbel', or loosen the priors."
-        )
-    weight = np.exp(log_weight - log_weight.max())
-    return weight / weight.sum()
-
-
-def _agrees(
-    problem: Problem, positions: Floats, energy: Floats, weight: Floats
-) -> bool:
-    """Whether all the nodes give these energies, at the outermost draws that count."""
-    counted = np.flatnonzero(weight > 0.01 / weight.size)
-    some = positions[counted]
-    ends = counted[np.r_[some.argmin(0), some.argmax(0), weight[counted].argmax()]]
-    exact = np.asarray(slopes(problem.packed, positions[ends])[0])
-    return bool(
-        np.isfinite(exact).all() and np.ptp(exact - energy[ends]) < NODE_TOLERANCE
-    )
-
-
 def importance_sample(
     problem: Problem, centre: Floats, root: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats, Draws]:
-    """Positions about the mode, their importance weights and their parameters."""
-    quick = _quick(problem)
+) -> tuple[Floats, Floats]:
+    """Positions about the mode, as (parameter, draw), and their importance weights."""
     for count, enough in ROUNDS:
         white, log_density = _proposal(count, centre.size, rng)
-        positions = centre + white @ root.T
-        energy, draws = _at(quick, positions)
-        weight = _weights(-energy - log_density)
-        if quick is not problem and not _agrees(problem, positions, energy, weight):
-            quick = problem
-            weight = _weights(-_at(problem, positions)[0] - log_density)
+        positions = centre[:, None] + root @ white.T
+        blocks = np.split(positions, count // BLOCK, axis=1)
+        energy = np.concatenate([problem.potential(np, block) for block in blocks])
+        weight = normalised(-energy - log_density)
         if 1 / (weight @ weight) > enough:
             break
         # The weights are softened against their own noise.
@@ -110,17 +56,42 @@ def importance_sample(
         mean = soft @ white
         spread = (white - mean).T * soft @ (white - mean) + 0.01 * np.eye(centre.size)
         centre, root = centre + root @ mean, root @ np.linalg.cholesky(spread / 1.1)
-    return positions, weight, draws
+    return positions, weight
 
 
-def laplace(problem: Problem, rng: np.random.Generator) -> tuple[Draws, Draws]:
-    """The Gaussian at the mode, resampled by its importance weights."""
-    with double_precision():
-        _, weight, draws = importance_sample(problem, *find_mode(problem), rng)
+def pareto_k(weight: Floats) -> float:
+    """The shape of a generalised Pareto law fitted to the largest weights.
+
+    This is Zhang and Stephens's (2009) estimate, shrunk towards 0.5 as in ArviZ, which
+    takes a second to import.
+    """
+    size = int(np.ceil(min(weight.size / 5, 3 * np.sqrt(weight.size))))
+    cut, *largest = np.sort(weight)[-size - 1 :]
+    tail, count = np.array(largest) - cut, 30 + int(np.sqrt(size))
+    grid = 1 - np.sqrt(count / (np.arange(count) + 0.5))
+    rates = 1 / tail[-1] + grid / (3 * tail[int(size / 4 + 0.5) - 1])
+    shapes = np.log1p(-rates[:, None] * tail).mean(axis=1)
+    log_likelihood = size * (np.log(-rates / shapes) - shapes - 1)
+    if not np.isfinite(log_likelihood).all():  # a few draws hold all the weight
+        return np.inf
+    shape = np.log1p(-(normalised(log_likelihood) @ rates) * tail).mean()
+    return float((size * shape + 5) / (size + 10))
+
+
+def laplace(
+    problem: Problem, rng: np.random.Generator, complete: Callable[[Draws], Draws]
+) -> tuple[Draws, Draws]:
+    """Draws resampled by their weights, and the weights' statistics.
+
+    `complete` adds `mu_star` and `sigma_star` to draws.
+    """
+    positions, weight = importance_sample(problem, *find_mode(problem), rng)
+    shape, counts = np.full(N_DRAWS, pareto_k(weight)), weight > 1e-9
+    draws, weight = complete(problem.parameters(positions[:, counts])), weight[counts]
     # Even steps along the 1% threshold add the least noise to any threshold.
     order = np.argsort(draws["mu_star"] + 4.6 * draws["sigma_star"])
     marks = (np.arange(N_DRAWS) + rng.random()) / N_DRAWS
     steps = np.searchsorted(np.cumsum(weight[order])[:-1], marks)
     chosen = rng.permutation(order[steps])
     resampled = {name: values[chosen] for name, values in draws.items()}
-    return by_chain(resampled), by_chain({"importance_weight": weight[chosen]})
+    return resampled, {"importance_weight": weight[chosen], "pareto_k": shape}

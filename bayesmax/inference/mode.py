@@ -1,60 +1,38 @@
-"""The posterior's mode and curvature."""
+"""The posterior's mode and curvature, by Newton's method on central differences."""
 
 from collections.abc import Iterator
+from itertools import product
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from numpyro import handlers
-from numpyro.distributions.transforms import biject_to
 
-from bayesmax.disturbances import sites as mixture
 from bayesmax.errors import InputError
-from bayesmax.inference.problem import Problem, compiled
-from bayesmax.laws import LIKELIHOODS
-from bayesmax.laws.tail import Array, Draws
+from bayesmax.inference.problem import ISOLATED, MARKED, Problem
+from bayesmax.laws.tail import Array
 from bayesmax.validation import Floats
 
 NEWTON_STEPS = 100
-NUDGE = 1e-4
+# The differences' step, in each parameter's own units. Rounding then adds about 1e-4
+# to a curvature, and the smallest that a prior gives is 0.1.
+NUDGE = 3e-4
 # The squared distance from the mode, in standard deviations. The samplers do the rest.
 CLOSE_ENOUGH = 3e-3
-
-
-@compiled
-def _unconstrain(problem: Problem, guess: dict[str, Array]) -> Array:
-    sites = handlers.trace(handlers.substitute(problem.model, guess)).get_trace()
-    free = {
-        name: biject_to(sites[name]["fn"].support).inv(guess[name])
-        for name in problem.free
-    }
-    if problem.disturbances:
-        free = mixture.to_sampler(free, problem.data)
-    position = jnp.stack([free[name] for name in problem.free])
-    # A guess outside its prior's support gives way to the middle of that support.
-    return jnp.where(jnp.isfinite(position), position, 0.0)
-
-
-@compiled
-def slopes(problem: Problem, positions: Array) -> tuple[Array, Array]:
-    """The potential and its gradient at each position."""
-    return jax.vmap(jax.value_and_grad(problem.potential))(positions)
 
 
 def _curvature(
     problem: Problem, position: Floats, steps: Floats
 ) -> tuple[Array, ...] | None:
-    """The potential, its gradient and its Hessian, if they are finite.
-
-    Differences of gradients compile in a third of the time that exact ones take.
-    """
-    offsets = np.vstack([np.zeros(steps.size), np.diag(steps), -np.diag(steps)])
-    energy, slope = map(np.asarray, slopes(problem.packed, position + offsets))
-    if not (np.isfinite(energy).all() and np.isfinite(slope).all()):
+    """The potential, its gradient and its Hessian, if they are finite."""
+    size, axes = steps.size, np.diag(steps)
+    # Row i, column j: a step along axis i and one along axis j, or none for the last.
+    pairs = (axes[:, None] + np.vstack([axes, np.zeros(size)])).reshape(-1, size)
+    offsets = np.vstack([np.zeros(size), pairs, -pairs])
+    energy = problem.potential(np, (position + offsets).T)
+    if not np.isfinite(energy).all():
         return None
-    ahead, behind = np.split(slope[1:], 2)
-    hessian = (ahead - behind) / (2 * steps[:, None])
-    return energy[0], slope[0], (hessian + hessian.T) / 2
+    ahead, behind = (energy[1:] - energy[0]).reshape(2, size, size + 1)
+    bend = ahead + behind
+    hessian = (bend[:, :-1] - bend[:, -1] - bend[:, -1:]) / np.outer(2 * steps, steps)
+    return energy[0], (ahead - behind)[:, -1] / (2 * steps), hessian
 
 
 def _whitening(hessian: Floats) -> Floats:
@@ -66,44 +44,33 @@ def _whitening(hessian: Floats) -> Floats:
     return unit[:, None] * root
 
 
-def _guesses(problem: Problem) -> Iterator[Draws]:
-    """Starting points: the Gumbel through the lower quantiles, then ever wider ones."""
-    data, likelihood = problem.data, LIKELIHOODS[problem.likelihood]
-    rest = {name: mean for name, (mean, _) in likelihood.priors(data.context).items()}
-    rest |= likelihood.start
-    if problem.disturbances:
-        rest |= mixture.guess(data)
-    for widening in (1.0, 10.0, 1e3, 1e6):
-        for sign in (0.0, 1.0, -1.0):
-            guess = rest | {
-                "mu_n": data.centre + sign * widening * data.spread,
-                "sigma_n": widening * data.spread,
-            }
-            yield {name: np.asarray(value, np.float64) for name, value in guess.items()}
-
-
-def _nudged(problem: Problem, guess: Draws) -> Draws:
-    """Each parameter moved a little, in its own units, for the finite differences."""
-    unitless = dict.fromkeys(LIKELIHOODS[problem.likelihood].parameters, 1.0)
-    units = guess | unitless | {"mu_n": guess["sigma_n"]}
-    return {name: np.asarray(guess[name] + NUDGE * units[name]) for name in guess}
+def _starts(problem: Problem) -> Iterator[tuple[Floats, Floats]]:
+    """Positions and their steps: the rough Gumbel of the maxima, then wider ones."""
+    centre, spread, n_maxima, n_marked = problem.summary
+    shapes = problem.likelihood.priors(problem.data.context)
+    guess = {name: mean for name, (mean, _) in shapes.items()}
+    guess |= {"slope": 1.0, **problem.likelihood.start}
+    guess |= {MARKED: (n_marked + 0.5) / (n_maxima + 1), ISOLATED: 1 / n_maxima}
+    guess |= {"excess": 25 * spread, "excess_spread": 0.4}
+    for scale, sign in product(spread * np.array([1, 10, 1e3, 1e6]), (0, 1, -1)):
+        guess |= {"mu_n": centre + sign * scale, "sigma_n": scale}
+        units = guess | dict.fromkeys(shapes, 1.0) | {"mu_n": scale}
+        both = {k: x + NUDGE * np.array([0, units[k]]) for k, x in guess.items()}
+        # A guess outside its prior's support gives way to the middle of that support.
+        position, nudged = np.nan_to_num(problem.position(both).T, posinf=0, neginf=0)
+        yield position, np.where(nudged != position, np.abs(nudged - position), NUDGE)
 
 
 def find_mode(problem: Problem) -> tuple[Floats, Floats]:
-    """The mode and its whitening, by Newton's method, which ignores units."""
-    for guess in _guesses(problem):
-        position = np.asarray(_unconstrain(problem.packed, guess))
-        steps = np.abs(
-            np.asarray(_unconstrain(problem.packed, _nudged(problem, guess))) - position
-        )
-        steps = np.where(steps > 0, steps, NUDGE)
+    """The mode, and a square root of the covariance that its curvature implies."""
+    for position, steps in _starts(problem):  # noqa: B007
         if state := _curvature(problem, position, steps):
             break
     else:
         raise InputError(
             "The priors give these maxima no probability. Check that they are in the "
-            f"statistic's units: the maxima lie near {problem.data.centre:.6g}, with "
-            f"a scale near {problem.data.spread:.3g}."
+            f"statistic's units: the maxima lie near {problem.summary.centre:.6g}, "
+            f"with a scale near {problem.summary.spread:.3g}."
         )
     for _ in range(NEWTON_STEPS):
         energy, slope, hessian = state

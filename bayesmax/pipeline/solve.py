@@ -9,10 +9,12 @@ import numpy as np
 
 from bayesmax import checks
 from bayesmax.batching.batches import Batches
-from bayesmax.batching.observations import observe
 from bayesmax.batching.reduced import Reduced
 from bayesmax.checks.priors import prior_warnings
+from bayesmax.checks.sampler import laplace_fault
 from bayesmax.errors import InputError, Kind, kinds
+from bayesmax.inference.laplace import laplace
+from bayesmax.inference.problem import N_CHAINS, pose
 from bayesmax.laws import AUTO, FALLBACK, LIKELIHOODS
 from bayesmax.laws.tail import Draws
 from bayesmax.posterior.disturbed import labelled
@@ -21,6 +23,8 @@ from bayesmax.settings import Settings
 
 # With one of these doubts, a known law gives way to the curved Gumbel.
 REJECTIONS = {Kind.LIKELIHOOD, Kind.MISFIT}
+# The effective sample size from which "auto" keeps Laplace, with a margin.
+AUTO_ESS = 500
 
 
 def infer(
@@ -34,16 +38,16 @@ def infer(
     `likelihood` repeats the choice that an earlier fit of these batches made.
     """
     if likelihood is not None or not priors:
-        return _chosen(reduced, settings, priors, likelihood)
-    # The data alone choose the likelihood, and then have their say on the priors.
+        return checks.apply_ceiling(_chosen(reduced, settings, priors, likelihood))
+    # The data alone choose the likelihood, and then test the priors.
     free = _chosen(reduced, replace(settings, method="laplace"), {}, None)
     record = _solve(reduced, settings, priors, free.family, free.reason)
     if conflicts := tuple(prior_warnings(record, free)):
         # What follows from the conflict is no fault of the likelihood.
         blamed = REJECTIONS - kinds(free.warnings)
         others = (each for each in record.warnings if each.kind not in blamed)
-        return replace(record, warnings=(*conflicts, *others))
-    return record
+        record = replace(record, warnings=(*conflicts, *others))
+    return checks.apply_ceiling(record)
 
 
 def _chosen(
@@ -53,10 +57,18 @@ def _chosen(
         sentence = f"The {name} likelihood is used because {reason}."
         return _solve(reduced, settings, priors, name, sentence)
 
-    if settings.likelihood != AUTO:
-        _check_applies(settings.likelihood, reduced.batches)
-        return solve(settings.likelihood, "it was asked for")
-    law_test = reduced.batches.law_test
+    batches, asked = reduced.batches, settings.likelihood
+    law_test = batches.law_test
+    if asked == "chi2" and law_test.family == "chi2_max":  # its form with no batch size
+        asked = law_test.family
+    if asked != AUTO:
+        if asked not in applicable(batches):
+            raise InputError(
+                f"likelihood={asked!r} does not apply: {law_test.reason}. Use 'auto'. "
+                "'chi2' takes its law from dof= (--dof) or the bulk, 'gaussian' from a "
+                "whole bank's bulk, and 'slope' from a name such as max2F."
+            )
+        return solve(asked, "it was asked for")
     reason = law_test.reason
     if law_test.holds and law_test.family:
         reason = f"the maxima do not follow {law_test.parent}"
@@ -71,7 +83,9 @@ def _chosen(
                 record = solve(law_test.family, law_test.reason)
                 if not REJECTIONS & kinds(record.warnings):
                     return record
-    return solve(FALLBACK.name, reason)
+    # The curved Gumbel needs the number of independent templates behind a maximum.
+    lacks_size = batches.batching == "given" and settings.batch_size is None
+    return solve("gumbel" if lacks_size else FALLBACK.name, reason)
 
 
 def applicable(batches: Batches) -> list[str]:
@@ -84,65 +98,66 @@ def applicable(batches: Batches) -> list[str]:
     ]
 
 
-def _check_applies(name: str, batches: Batches) -> None:
-    if name not in applicable(batches):
-        raise InputError(
-            f"likelihood={name!r} does not apply: {batches.law_test.reason}. Use "
-            "'auto'. 'chi2' takes its law from dof= (--dof) or the bulk, 'gaussian' "
-            "from a whole bank's bulk, and 'slope' from a name such as max2F."
-        )
-
-
 def _solve(
     reduced: Reduced, settings: Settings, priors: dict[str, Any], name: str, reason: str
 ) -> Record:
-    from bayesmax.inference import SAMPLERS
-
-    batches, rng = reduced.batches, np.random.default_rng([settings.seed, 1])
-    problem = _problem(batches, settings, priors, name)
-    posterior, statistics = SAMPLERS[settings.method](problem, rng)
+    model = reduced.batches, settings, priors, name
+    posterior, statistics = _sample(*model)
     record = Record(
         settings,
         reduced,
-        _completed(posterior, batches, name),
+        posterior,
         statistics,
-        partial(sample_prior, batches, settings, priors, name),
-        log_prior=partial(prior_density, batches, settings, priors, name, posterior),
+        partial(sample_prior, *model),
+        log_prior=partial(prior_density, *model, posterior),
         family=name,
         reason=reason,
+        priors=priors,
     )
     record = labelled(record)
     return replace(record, warnings=(*reduced.warnings, *checks.doubts(record)))
 
 
-def _problem(
+@np.errstate(all="ignore")  # the samplers try values at which the density is zero
+def _sample(
     batches: Batches, settings: Settings, priors: dict[str, Any], name: str
-) -> Any:
-    from bayesmax.inference import pose
+) -> tuple[Draws, Draws]:
+    """The posterior's draws and the sampler's statistics, as (chain, draw)."""
+    problem = pose(batches, LIKELIHOODS[name], priors, settings.disturbances)
+    complete, method = partial(_completed, batches=batches, name=name), settings.method
+    if method != "nuts":
+        found = laplace(problem, np.random.default_rng([settings.seed, 1]), complete)
+    if method == "nuts" or (method == "auto" and laplace_fault(found[1], AUTO_ESS)):
+        from bayesmax.inference.nuts import nuts
 
-    data = observe(batches)
-    if not LIKELIHOODS[name].needs_law:
-        # So that banks with and without a law share one compilation.
-        data = data._replace(context=data.context._replace(law=None))
-    return pose(data, priors, name, settings.disturbances)
+        found = nuts(problem, np.random.default_rng([settings.seed, 1]), complete)
+    # An uneven level acts on the draws as a set, so it must see the final ones.
+    draws = found[0] if batches.level is None else complete(found[0])
+    return _by_chain(draws, N_CHAINS), _by_chain(found[1], N_CHAINS)
+
+
+def _by_chain(draws: Draws, n_chains: int) -> Draws:
+    return {name: np.reshape(values, (n_chains, -1)) for name, values in draws.items()}
 
 
 def _completed(draws: Draws, batches: Batches, name: str) -> Draws:
     """The draws, with the variables that follow from them."""
-    likelihood = LIKELIHOODS[name]
-    with np.errstate(all="ignore"):  # a wide prior's draws overflow
-        loudest = batches.loudest(likelihood, draws)
-        derived = likelihood.derived(draws, batches.context)
+    loudest = batches.loudest(LIKELIHOODS[name], draws)
+    derived = LIKELIHOODS[name].derived(draws, batches.context)
     return draws | derived | {"mu_star": loudest.loc, "sigma_star": loudest.scale}
 
 
+@np.errstate(all="ignore")  # a wide prior's draws overflow
 def sample_prior(
     batches: Batches, settings: Settings, priors: dict[str, Any], name: str
 ) -> Draws:
-    from bayesmax.inference import prior_draws
-
-    draws = prior_draws(_problem(batches, settings, priors, name), settings.seed)
-    return draws and _completed(draws, batches, name)
+    """One chain of draws from the prior, or none if it is improper."""
+    problem = pose(batches, LIKELIHOODS[name], priors, settings.disturbances)
+    try:
+        draws = problem.prior_draws(np.random.default_rng(settings.seed))
+    except NotImplementedError:
+        return {}
+    return _by_chain(_completed(draws, batches, name), 1)
 
 
 def prior_density(
@@ -152,6 +167,6 @@ def prior_density(
     name: str,
     draws: Draws,
 ) -> Draws:
-    from bayesmax.inference.density import log_prior
-
-    return log_prior(_problem(batches, settings, priors, name), draws)
+    """Each term of the log prior, at the posterior's draws."""
+    problem = pose(batches, LIKELIHOODS[name], priors, settings.disturbances)
+    return problem.log_prior(draws)

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmax.batching.batches import Batches
-from bayesmax.batching.observations import shifts_of
 from bayesmax.disturbances.groups import level_and_scale, shifted_law
 from bayesmax.disturbances.mixture import Mixture
 from bayesmax.disturbances.reference import shifted_terms
-from bayesmax.disturbances.shifts import SHIFTS
+from bayesmax.disturbances.shifts import SHIFTS, shifts_of
 from bayesmax.laws.tail import Tail
-from bayesmax.posterior.disturbed import clean_maxima, disturbances, gains, grouped
+from bayesmax.posterior.disturbed import clean_maxima, disturbances, factors, grouped
 from bayesmax.posterior.record import Record
 from bayesmax.validation import Floats
 
@@ -35,7 +34,7 @@ def log_likelihood(batches: Batches, law: Tail | Mixture, maxima: Floats) -> Flo
     return terms.T
 
 
-def thinned(record: Record, stride: int) -> Record:
+def every_nth_draw(record: Record, stride: int) -> Record:
     """The record with every `stride`-th draw of each chain."""
     posterior, statistics = (
         {name: values[:, ::stride] for name, values in draws.items()}
@@ -102,11 +101,13 @@ def predicted_maxima(record: Record, rng: np.random.Generator) -> Floats:
     copies = np.empty((maxima.size, background.loc.size))
     blocks = np.array_split(copies, maxima.size // 64 + 1)
     for block in blocks:
-        block[:] = background.level(rng.gumbel(size=block.shape))
+        gumbel = rng.gumbel(size=(shape := block.shape))
         if isinstance(law, Mixture):
-            loud = law.disturbance_level(rng.logistic(size=block.shape))
-            isolated = rng.random(block.shape) < law.fraction
-            np.maximum(block, loud, out=block, where=isolated)
+            block[:] = law.simulated(
+                gumbel, rng.logistic(size=shape), rng.random(shape)
+            )
+        else:
+            block[:] = law.level(gumbel)
     if record.probability is not None:
         _add_disturbances(copies, record, record.probability, rng)
     if (low := maxima[maxima <= lower]).size:
@@ -121,7 +122,7 @@ def _add_disturbances(
 ) -> None:
     """Put each disturbance where it was found, at the strength of each draw."""
     found, measured = grouped(record), disturbances(record)
-    excess = (np.concatenate(measured["excess"]) / gains(record, found)).T
+    excess = (np.concatenate(measured["excess"]) / factors(record, found)).T
     mean, scale = level_and_scale(clean_maxima(record))
     members = np.flatnonzero(found.member >= 0)
     for block in np.array_split(members, members.size // 64 + 1):

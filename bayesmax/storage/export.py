@@ -8,6 +8,7 @@ import numpy as np
 import xarray
 
 from bayesmax._version import __version__
+from bayesmax.checks.sampler import importance_ess
 from bayesmax.errors import InputError
 from bayesmax.laws.tail import Draws
 from bayesmax.posterior import predictive
@@ -17,6 +18,11 @@ from bayesmax.validation import probability
 
 # 200 MB for each group that has a value for every draw and batch.
 MOST_VALUES = 25_000_000
+LAPLACE_NOTE = (
+    "These are no Markov chains, but one importance sample cut in four. R-hat and "
+    "ArviZ's ESS say nothing about them: see pareto_k and importance_ess."
+)
+RERUN_NOTE = "NUTS diverged, and was run again with its steps times step_factor."
 
 
 def _samples(draws: Draws) -> xarray.Dataset:
@@ -57,6 +63,19 @@ def _with_threshold(record: Record, draws: Draws, fap: float) -> xarray.Dataset:
     return samples.assign(threshold=(("chain", "draw"), shaped, {"fap": fap}))
 
 
+def _sampling(record: Record, later: list[str]) -> dict[str, Any]:
+    """How the draws were made, as attributes that a netCDF file can hold."""
+    statistics = record.statistics
+    facts: dict[str, Any] = {"method": record.method}
+    facts["drawn_after_sampling"] = " ".join(later)
+    if record.method == "laplace":
+        facts |= {"note": LAPLACE_NOTE, "importance_ess": importance_ess(statistics)}
+    elif np.max(statistics.get("step_factor", 1)) < 1:
+        facts["note"] = RERUN_NOTE
+    constant = {"pareto_k", "step_factor"} & set(statistics)  # old files have neither
+    return facts | {name: float(np.max(statistics[name])) for name in constant}
+
+
 def groups(
     record: Record,
     log_likelihood: bool = False,
@@ -68,7 +87,7 @@ def groups(
     stride = 1
     if log_likelihood or posterior_predictive:
         stride = -(-length // max(MOST_VALUES // (chains * maxima.size), 1))
-    record = predictive.thinned(record, stride)
+    full, record = record, predictive.every_nth_draw(record, stride)
     place = {"batch": predictive.modelled(record)}
     draws, constants = disturbance_variables(record)
     posterior = _with_threshold(record, record.posterior, fap)
@@ -78,6 +97,8 @@ def groups(
         "observed_data": xarray.Dataset({"maxima": ("batch", maxima)}, place),
         "constant_data": _constants(record).assign(constants).copy(deep=True),
     }
+    for group in ("posterior", "sample_stats"):
+        found[group].attrs |= _sampling(full, list(draws))
     if prior := record.prior():
         found["prior"] = _with_threshold(record, prior, fap)
     if density := record.log_prior():
@@ -90,6 +111,7 @@ def groups(
 
     if log_likelihood:
         found["log_likelihood"] = pointwise(predictive.pointwise_log_likelihood(record))
+        found["log_likelihood"].attrs["tempering"] = record.batches.tempering
     if posterior_predictive:
         rng = np.random.default_rng([record.settings.seed, 2])
         copies = predictive.predicted_maxima(record, rng)

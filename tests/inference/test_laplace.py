@@ -1,41 +1,11 @@
 """Laplace's shortcuts, and when "auto" gives them up."""
 
-import importlib
 
-import numpy as np
 import pytest
 from banks import FREQUENCY, four, noise, quick, scale
 
 import bayesmax as bm
-from bayesmax.batching.observations import observe
-from bayesmax.inference.nodes import thinned
-
-laplace = importlib.import_module("bayesmax.inference.laplace")
-
-
-@pytest.mark.parametrize("decimals", [12, 0])
-def test_few_nodes_sum_a_smooth_function_as_the_maxima_do(clean_fit, decimals):
-    data = observe(clean_fit.record.batches)
-    data = data._replace(points=2 * np.round(data.points / 2, decimals))
-    few = thinned(data)
-    assert few.points.size < data.points.size / 8
-    for function in (np.ones_like, np.log, lambda x: np.exp(-x / 2)):
-        exact = data.weights @ function(data.points)
-        assert few.weights @ function(few.points) == pytest.approx(exact, rel=1e-9)
-
-
-def test_nodes_that_miss_the_likelihood_are_noticed(monkeypatch):
-    def median():
-        return quick(noise(0), likelihood="gumbel").threshold().median
-
-    def shifted(data):
-        return (few := thinned(data))._replace(points=few.points + 0.3)
-
-    right = median()
-    monkeypatch.setattr(laplace, "thinned", shifted)
-    assert median() == pytest.approx(right, abs=0.03)
-    monkeypatch.setattr(laplace, "_agrees", lambda *_: True)
-    assert median() > right + 0.2
+from bayesmax.inference import laplace
 
 
 def test_auto_is_laplace_and_agrees_with_nuts(clean_fit):

@@ -1,6 +1,6 @@
 """The whole mixture as NumPyro sites, with a sampled strength for each disturbance."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,21 +8,19 @@ import numpy as np
 import numpyro
 from numpyro import distributions
 
-from bayesmax.disturbances import groups, sites
-from bayesmax.disturbances.mixture import observed_law
+from bayesmax.batching.bank import row_order
+from bayesmax.distributions import as_distribution
+from bayesmax.disturbances import groups
 from bayesmax.disturbances.screen import disturbed_prior
 from bayesmax.disturbances.shifts import infer_shifts
+from bayesmax.errors import InputError
 from bayesmax.laws.tail import Array, Tail
+from bayesmax.model.plain import mixture
+from bayesmax.priors import Summary
 from bayesmax.validation import Floats
 
 # These quantiles give the mean of a Gumbel to about 0.01 scales.
 VARIATES = -np.log(-np.log((np.arange(32) + 0.5) / 32))
-
-
-class Counts(NamedTuple):
-    spread: Array
-    n_maxima: Array
-    n_marked: Array
 
 
 class Labelled(distributions.Distribution):
@@ -47,20 +45,21 @@ class Labelled(distributions.Distribution):
         )
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        shape, keys = sample_shape + self.batch_shape, jax.random.split(key, 4)
-        variate, logistic = (
-            jax.random.gumbel(keys[0], shape),
-            jax.random.logistic(keys[1], shape),
+        shape, keys = sample_shape + self.batch_shape, jax.random.split(key, 3)
+        return jnp.where(
+            jax.random.bernoulli(keys[0], self.weight, shape),
+            as_distribution(self.shifted).sample(keys[1], sample_shape),
+            as_distribution(self.rest).sample(keys[2], shape),
         )
-        isolated = jax.random.bernoulli(keys[2], self.rest.fraction, shape)
-        loud = jnp.where(isolated, self.rest.disturbance_level(logistic), -jnp.inf)
-        rest = jnp.maximum(self.rest.background.level(variate), loud)
-        shifted = jax.random.bernoulli(keys[3], self.weight, shape)
-        return jnp.where(shifted, self.shifted.level(variate), rest)
 
 
 def sample(maxima: Floats, batch: Tail, priors: dict[str, Any]) -> Labelled:
     """Sample the disturbances of these maxima, and return the maxima's distribution."""
+    if row_order(maxima) == "sorted":
+        raise InputError(
+            "The maxima are sorted by statistic, and the mixture needs their "
+            "neighbours. Pass them in frequency order."
+        )
     place = np.arange(maxima.size, dtype=float)
     marks = disturbed_prior(maxima, (place, place), np.zeros(maxima.size, bool))
     shifts = infer_shifts(maxima, marks)
@@ -70,8 +69,7 @@ def sample(maxima: Floats, batch: Tail, priors: dict[str, Any]) -> Labelled:
     found = groups.group(chance, place, place, shifts)
     weight[found.member < 0] = 0
     mean, scale = groups.level_and_scale(maxima[marks == 0])
-    counts = Counts(scale, 1.0 * maxima.size, chance.sum())
-    rest = observed_law(batch, sites.sample(priors, counts))
+    rest = mixture(batch, Summary(mean, scale, 1.0 * maxima.size, chance.sum()), priors)
     excess = spread = jnp.ones(1)
     if found.cores.size:
         rough = [

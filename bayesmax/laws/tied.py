@@ -1,0 +1,35 @@
+"""A batch's law from the sampled parameters, where a known law fixes its scale.
+
+Under a known law, with L its reduced variate and L0 the value of that at mu_n,
+
+    slope = 1 / (sigma_n dL/dx) + gain / L0
+
+and the slope is 1 within the law's error. So the slope is sampled, and sigma_n follows.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesmax.laws.likelihood import Context, Likelihood
+from bayesmax.laws.tail import Array, Draws, Tail
+
+
+def batch_law(
+    xp: Any, likelihood: Likelihood, sampled: Draws, context: Context
+) -> tuple[Tail, Array]:
+    """The law of a batch's maximum, and the log of a factor in the prior, or None.
+
+    The factor rules out a slope that no positive sigma_n gives. If the user's prior had
+    sigma_n sampled instead, it is the prior on the slope.
+    """
+    if "slope" not in sampled:
+        factor = likelihood.log_prior(xp, sampled, context)
+        return likelihood.batch(xp, sampled, context), factor
+    law: Any = likelihood.batch(xp, sampled | {"sigma_n": 1.0}, context)
+    clusters = law.gain / xp.maximum(law.base, 1.0)
+    rest = sampled["slope"] - clusters
+    scale = (law.slope - clusters) / xp.maximum(rest, 1e-3)
+    law = replace(law, scale=scale, slope=sampled["slope"])
+    return law, xp.where(rest > 1e-3, 0.0, -np.inf)

@@ -1,0 +1,49 @@
+"""A fit -> its NumPyro model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+
+from bayesmax.errors import InputError
+from bayesmax.inference.problem import summarised
+from bayesmax.laws.tail import Tail
+from bayesmax.model.centring import Centring
+from bayesmax.model.plain import plain_model
+from bayesmax.posterior.record import Record
+
+
+def model_of(record: Record) -> Callable[[], None]:
+    """`plain_model` with this fit's maxima and priors, taking no arguments."""
+    if lost := [name for name in record.settings.priors if name not in record.priors]:
+        raise InputError(
+            f"This fit has its own prior on {' and '.join(lost)}, and a saved file "
+            "keeps priors only as text, in settings.priors. To get its model, fit the "
+            "search again with them."
+        )
+    if record.is_filled:
+        raise InputError(f"No model stands behind this fit. {record.reason}")
+    batches, mixed = record.batches, record.settings.disturbances
+    summary, draws = summarised(batches, mixed), record.draws
+    # Files of earlier releases lack the slope.
+    draws = {"slope": getattr(record.laws()[0], "slope", 1.0)} | draws
+    ranges = {name: np.quantile(x, [0.16, 0.84]) for name, x in draws.items()}
+    level, fitted = batches.level, record.loudest.law
+
+    def uneven(loudest: Tail) -> Tail:
+        if level is None:
+            return loudest
+        error = numpyro.sample("level_error", numpyro.distributions.Normal(0.0, 1.0))
+        law: Any = fitted
+        law = replace(law, xp=jnp, even=loudest, loc=loudest.loc, scale=loudest.scale)
+        return law.shifted(error * level.error / loudest.scale)
+
+    def model() -> None:
+        with Centring(ranges):
+            given, likelihood = record.priors, record.likelihood
+            plain_model(batches, summary, likelihood, given, mixed, uneven)
+
+    return model
