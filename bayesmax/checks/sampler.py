@@ -15,8 +15,9 @@ from bayesmax.laws.tail import Draws
 MOST_R_HAT, SEPARATE_MODES = 1.01, 1.1
 # Below this, quantiles may be 0.15 scales off.
 LEAST_ESS = 400
-# Above this, importance weights have too heavy a tail to be trusted.
-MOST_PARETO_K = 0.7
+# Above this k the importance weights have too heavy a tail to be trusted, provided that
+# one draw has this share of them. k has no scale, and may be high for level weights.
+MOST_PARETO_K, HEAVY_WEIGHT = 0.7, 0.01
 
 
 def importance_ess(statistics: Draws) -> float:
@@ -29,7 +30,8 @@ def laplace_fault(statistics: Draws, least_ess: float = LEAST_ESS) -> str:
     if (ess := importance_ess(statistics)) < least_ess:
         return f"the effective sample size is only {ess:.0f}"
     k = np.max(statistics.get("pareto_k", 0.0))
-    return f"Pareto k is {k:.2f}, above {MOST_PARETO_K}" if k > MOST_PARETO_K else ""
+    heavy = k > MOST_PARETO_K and statistics["importance_weight"].max() > HEAVY_WEIGHT
+    return f"Pareto k is {k:.2f}, above {MOST_PARETO_K}" if heavy else ""
 
 
 def sampler_warnings(posterior: Draws, statistics: Draws) -> Iterator[Doubt]:
