@@ -8,6 +8,7 @@ import numpy as np
 import numpyro
 
 from bayesmax import priors as prior_tools
+from bayesmax.batching.bank import row_order
 from bayesmax.distributions import as_distribution
 from bayesmax.errors import InputError
 from bayesmax.laws import AUTO, LIKELIHOODS
@@ -63,6 +64,11 @@ def model(
     values = jnp.asarray(maxima)
     if values.ndim != 1:
         raise InputError(f"maxima must be 1-D, but has shape {values.shape}.")
+    if disturbances and row_order(_numbers(maxima, "The mixture")) == "sorted":
+        raise InputError(
+            "The maxima are sorted by statistic, and the mixture needs their "
+            "neighbours. Pass them in frequency order."
+        )
     if likelihood == "chi2" and statistic is None and dof is None:
         statistic = "2F"
     has_law = statistic is not None or dof is not None

@@ -8,12 +8,10 @@ import numpy as np
 import numpyro
 from numpyro import distributions
 
-from bayesmax.batching.bank import row_order
 from bayesmax.distributions import as_distribution
 from bayesmax.disturbances import groups
 from bayesmax.disturbances.screen import disturbed_prior
 from bayesmax.disturbances.shifts import infer_shifts
-from bayesmax.errors import InputError
 from bayesmax.laws.tail import Array, Tail
 from bayesmax.model.plain import mixture
 from bayesmax.priors import Summary
@@ -55,11 +53,6 @@ class Labelled(distributions.Distribution):
 
 def sample(maxima: Floats, batch: Tail, priors: dict[str, Any]) -> Labelled:
     """Sample the disturbances of these maxima, and return the maxima's distribution."""
-    if row_order(maxima) == "sorted":
-        raise InputError(
-            "The maxima are sorted by statistic, and the mixture needs their "
-            "neighbours. Pass them in frequency order."
-        )
     place = np.arange(maxima.size, dtype=float)
     marks = disturbed_prior(maxima, (place, place), np.zeros(maxima.size, bool))
     shifts = infer_shifts(maxima, marks)
