@@ -101,21 +101,22 @@ def applicable(batches: Batches) -> list[str]:
 def _solve(
     reduced: Reduced, settings: Settings, priors: dict[str, Any], name: str, reason: str
 ) -> Record:
-    model = reduced.batches, settings, priors, name
-    posterior, statistics = _sample(*model)
+    posterior, statistics = _sample(reduced.batches, settings, priors, name)
     record = Record(
-        settings,
-        reduced,
-        posterior,
-        statistics,
-        partial(sample_prior, *model),
-        log_prior=partial(prior_density, *model, posterior),
-        family=name,
-        reason=reason,
-        priors=priors,
+        settings, reduced, posterior, statistics, family=name, reason=reason
     )
-    record = labelled(record)
+    record = labelled(with_priors(record, priors))
     return replace(record, warnings=(*reduced.warnings, *checks.doubts(record)))
+
+
+def with_priors(record: Record, priors: dict[str, Any]) -> Record:
+    """The record with the user's priors, and with what ArviZ needs of the prior."""
+    model = record.batches, record.settings, priors, record.likelihood.name
+    prior, density = (
+        partial(sample_prior, *model),
+        partial(prior_density, *model, record.posterior),
+    )
+    return replace(record, priors=priors, prior=prior, log_prior=density)
 
 
 @np.errstate(all="ignore")  # the samplers try values at which the density is zero

@@ -1,6 +1,5 @@
 """Laplace's shortcuts, and when "auto" gives them up."""
 
-
 import pytest
 from banks import FREQUENCY, four, noise, quick, scale
 
