@@ -1,7 +1,7 @@
 """What a user holds after a fit."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -84,6 +84,13 @@ class Fit:
     def disturbed_probability(self) -> Floats:
         """Each batch's posterior probability of being disturbed."""
         return disturbed_probability(self.record)
+
+    @property
+    def model(self) -> Callable[[], None]:
+        """This fit's NumPyro model, with its maxima and priors, and no arguments."""
+        from bayesmax.pipeline.numpyro_model import model_of
+
+        return model_of(self.record)
 
     def threshold(self, fap: Any = 0.01, credibility: float = 0.9) -> Estimate:
         """The level that noise alone exceeds in the whole bank with chance `fap`.

@@ -55,8 +55,8 @@ def unsaved(part):
     return ({each.name for each in fields(part.kind)} - listed).union(*inner)
 
 
-def test_the_schema_leaves_out_only_what_has_a_group_of_its_own():
-    assert unsaved(schema.FIT) == {"prior", "log_prior"}
+def test_the_schema_leaves_out_only_what_has_a_group_or_is_code():
+    assert unsaved(schema.FIT) == {"prior", "log_prior", "priors"}
 
 
 def assert_matches(found, expected):
