@@ -1,25 +1,22 @@
 """What every reader hands back: named columns that can be read in blocks."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesmax.errors import InputError
-from bayesmax.search import Rows
+from bayesmax.search.lookup import Rows
 from bayesmax.validation import Floats
 
 MAX_COLUMNS = 10_000
-# Of one array. That many values fill 400 GB, and take hours to read.
-MAX_ROWS = 10**11
-BLOCK_ROWS = 1 << 20
 # How a reader marks a row that holds no template.
 HOLE = -inf
 
-# Looks up the columns at some indices, the statistic's first, for ascending rows. It
-# gives `None` for a column that it cannot have. It must pickle, and hold no file open.
-Recall = Callable[[Sequence[int], Rows], Sequence[Any]]
+# Returns the columns at some indices, the statistic's first, for some ascending rows,
+# with `None` for a column that it cannot have.
+Take = Callable[[Sequence[int], Rows], Sequence[Any]]
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,7 @@ class Origin:
         ref_time: The templates' reference time.
         constants: The coordinates that all rows share, and that have no column.
         is_chain: Whether the rows are the samples of an MCMC search.
+        files: The other files that the rows, or any of these facts, come from.
     """
 
     program: str = ""
@@ -61,6 +59,7 @@ class Origin:
     ref_time: float | None = None
     constants: tuple[tuple[str, Any], ...] = ()
     is_chain: bool = False
+    files: tuple[str, ...] = ()
 
     @property
     def selects(self) -> bool:
@@ -69,35 +68,72 @@ class Origin:
 
 
 @dataclass
-class Tally:
-    """What one reading of a table has found so far.
+class Reading:
+    """One pass through a table: what is asked of it, and what has been found so far.
+
+    A search keeps this to look up its rows, so it pickles and holds no file open.
 
     Attributes:
-        budget: About how many rows a reader may hold on to, for `recall`.
+        source: The table's name in messages.
+        names: Each column's name, or `""`.
+        origin: What the header says about the rows.
+        indices: The columns that must be numbers: the statistic, then any frequency.
+        optional: Further columns, which come as NaN where they are not numbers.
+        budget: About how many rows the reader may hold on to, for `take`.
         rows: The rows of data, with those that were left out.
         holes: Those that hold no template.
         failed: Those dropped for a NaN or a missing value.
-        least: The lowest statistic, if it was asked for.
+        kept: Those that the search holds: the others, down to a toplist's floor.
+        least: The lowest statistic of a template.
         warnings: What was amiss.
-        recall: Looks up rows afterwards. The reader sets it once it has read all.
+        take: Reads single rows again. The reader sets it.
     """
 
+    source: str
+    names: tuple[str, ...]
+    origin: Origin
+    indices: Sequence[int]
+    optional: Sequence[int] = ()
     budget: int = 0
     rows: int = 0
     holes: int = 0
     failed: int = 0
+    kept: int = 0
     least: float = inf
     warnings: list[str] = field(default_factory=list)
-    recall: Recall | None = None
-    optional: Sequence[int] = ()
+    take: Take | None = None
+
+    @property
+    def name(self) -> str:
+        """The statistic's name, for display."""
+        return label(self.names, self.indices[0])
+
+    @property
+    def templates(self) -> int:
+        """The rows that hold a template."""
+        return self.rows - self.holes - self.failed
+
+    def other_columns(self, rows: Rows) -> dict[str, Any]:
+        """Return the columns beside `indices`, under names that do not clash."""
+        others = [i for i in range(len(self.names)) if i not in self.indices]
+        found: Sequence[Any] = [None] * len(others)
+        # The file may have changed, or be damaged in a column that the fit ignored.
+        with suppress(InputError), guarded(self.source):
+            if others and self.take:
+                found = self.take([self.indices[0], *others], rows)[1:]
+        columns: dict[str, Any] = {}
+        for index, values in zip(others, found, strict=True):
+            name = label(self.names, index)
+            is_taken = name in ("source", "row", "index", *columns)
+            columns[f"{name} (column {index})" if is_taken else name] = values
+        return columns
 
 
-@dataclass(frozen=True)
-class Block:
-    """Some rows of the wanted columns, with NaN for a missing value, and `HOLE`.
+class Block(NamedTuple):
+    """Some rows of a reading's columns, with NaN for a missing value, and `HOLE`.
 
     Attributes:
-        columns: One array for each wanted column.
+        columns: One array for each of its `indices`, then for each `optional` one.
         locate: Says where a row of this block is in its file, as "line 7".
     """
 
@@ -112,42 +148,27 @@ class Table:
     Attributes:
         source: The input's name in messages.
         names: Each column's name, or `""` where it has none.
-        blocks: Reads the columns at some indices, and notes what else it finds.
+        blocks: Reads the columns that a reading asks for, and notes what it finds.
+        units: The unit of each column that has one apart from its name.
         origin: What the header says about the rows.
         once: Whether `blocks` works only once, as on a pipe.
-        take: Reads single rows as a `Recall` does, but need not pickle.
     """
 
     source: str
     names: tuple[str, ...]
-    blocks: Callable[[Sequence[int], Tally], Iterator[Block]]
+    blocks: Callable[[Reading], Iterator[Block]]
+    units: Mapping[int, str]
     origin: Origin = Origin()
     once: bool = False
-    take: Recall | None = None
-    units: Mapping[int, str] = field(default_factory=dict)
+
+    def reading(self, indices: Sequence[int]) -> Reading:
+        """Start a pass through the columns at some indices."""
+        return Reading(self.source, self.names, self.origin, indices)
 
 
-def recalling(table: Table, recall: Callable[[Sequence[int], int], Recall]) -> Table:
-    """Give a table a `Recall`, made from the columns and the number of rows read."""
-
-    def blocks(indices: Sequence[int], tally: Tally) -> Iterator[Block]:
-        yield from table.blocks(indices, tally)
-        if len(table.names) > len(indices):
-            tally.recall = recall(indices, tally.rows)
-
-    return replace(table, blocks=blocks)
-
-
-def numbered(pieces: Iterator[Sequence[Floats]]) -> Iterator[Block]:
-    """Turn consecutive slices of columns into blocks located by row index."""
-    start = 0
-    for columns in pieces:
-
-        def locate(row: int, start: int = start) -> str:
-            return f"row {start + row} (counting from 0)"
-
-        yield Block(columns, locate)
-        start += len(columns[0])
+def label(names: Sequence[str], index: int) -> str:
+    """Name a column for display, even if the file does not."""
+    return names[index] or ("statistic" if len(names) == 1 else f"column {index}")
 
 
 def check_width(source: str, width: int) -> None:
@@ -156,16 +177,6 @@ def check_width(source: str, width: int) -> None:
         raise InputError(
             f"{source} has {width:,} columns, more than the limit of {MAX_COLUMNS:,}. "
             "Save it with one row for each template; it may need transposing."
-        )
-
-
-def check_length(source: str, length: int) -> None:
-    """Refuse an array that is too long to be a search."""
-    if length > MAX_ROWS:
-        raise InputError(
-            f"{source} declares {length:,} rows, more than the limit of {MAX_ROWS:,}. "
-            "If it was made larger than needed, resize it to the rows that were "
-            "written. Otherwise split it into bands."
         )
 
 

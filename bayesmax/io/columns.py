@@ -53,11 +53,6 @@ def matches(names: Sequence[str], wanted: str) -> list[int]:
     return []
 
 
-def label(names: Sequence[str], index: int) -> str:
-    """Name a column for display, even if the file does not."""
-    return names[index] or ("statistic" if len(names) == 1 else f"column {index}")
-
-
 def choose(table: Table, statistic: Column, frequency: Column) -> tuple[int, ...]:
     """Return the index of the statistic, then that of the frequency if there is one."""
     if statistic is None:

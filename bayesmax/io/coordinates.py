@@ -45,6 +45,8 @@ Found = dict[str, tuple[int, float | None]]
 
 def find_coordinates(table: Table, taken: Sequence[int]) -> Found:
     """Find the coordinates among the columns that are not `taken`."""
+    if len(taken) == 1:
+        return {}  # They only refine the frequency.
     bare, units = {}, {}
     for index, name in enumerate(table.names):
         name = re.sub(r"(?i)^fkdot\[(\d)\]$", r"f\1dot", name.strip())
@@ -64,7 +66,7 @@ def find_coordinates(table: Table, taken: Sequence[int]) -> Found:
 
 
 def _factor(factors: Mapping[str, float], unit: str | None) -> float | None:
-    if not (text := re.sub(r"[\s^*\[\]()]", "", unit or "").casefold()):
+    if not (text := re.sub(r"(?i)[\s^*\[\]()]|^-+$|^none$", "", unit or "").casefold()):
         return None
     return next((f for each, f in factors.items() if re.fullmatch(each, text)), nan)
 

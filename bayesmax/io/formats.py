@@ -1,20 +1,23 @@
 """Telling each input's format from its first bytes, whatever its name."""
 
-import os
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesmax.errors import InputError
-from bayesmax.io.binary import reader_for
-from bayesmax.io.blocks import Recall, Table, guarded, recalling
+from bayesmax.io.binary import Reader, reader_for
+from bayesmax.io.blocks import Block, Reading, Table, guarded
 from bayesmax.io.memory import is_table, memory_table
-from bayesmax.io.sources import Address, Source
+from bayesmax.io.sources import Source
 from bayesmax.io.text.reader import text_table
-from bayesmax.search import Rows
+from bayesmax.search.lookup import Rows
+
+
+def open_table(item: Any) -> Table:
+    """Read the header of any file or table, for its `names` and `read_columns`."""
+    return open_tables([item], None)[0]
 
 
 def open_tables(inputs: Any, decimal: str | None) -> list[Table]:
@@ -25,7 +28,8 @@ def open_tables(inputs: Any, decimal: str | None) -> list[Table]:
     seen: dict[object, str] = {}
     tables = []
     for item in items:
-        source = None if _in_memory(item) else source_at(item)
+        is_in_memory = is_table(item) or isinstance(item, np.ndarray)
+        source = None if is_in_memory else Source(item)
         identity, name = (source.identity, source.name) if source else (id(item), "")
         if identity in seen:
             alias = "" if seen[identity] == name else f" (also as {seen[identity]})"
@@ -42,20 +46,6 @@ def open_tables(inputs: Any, decimal: str | None) -> list[Table]:
     return tables
 
 
-def source_at(path: object) -> Source:
-    """Find the file that a path names."""
-    if not isinstance(path, str | bytes | os.PathLike):
-        raise InputError(
-            f"Cannot read a {type(path).__name__}. Pass a path, a list of paths, or a "
-            "table such as a DataFrame."
-        )
-    return Source(os.fsdecode(path))
-
-
-def _in_memory(item: object) -> bool:
-    return is_table(item) or isinstance(item, np.ndarray)
-
-
 def _file_table(source: Source, decimal: str | None) -> Table:
     with source.open() as handle:
         start = handle.read(4096)
@@ -69,33 +59,17 @@ def _file_table(source: Source, decimal: str | None) -> Table:
         )
     if reader is None:
         return text_table(source, decimal)
-    table = reader.describe(source)
-    recall = _Reopened(source.address, table.take if source.once else None)
-    return recalling(table, lambda *_: recall)
+    arrays = reader.describe(source)
+
+    def blocks(reading: Reading) -> Iterator[Block]:
+        reading.take = partial(_take, reader, source)
+        return arrays.blocks(reading)
+
+    return Table(source.name, arrays.names, blocks, arrays.units, arrays.origin)
 
 
-@dataclass(frozen=True)
-class _Reopened:
-    """The `Recall` of a binary file.
-
-    Attributes:
-        address: The file, unless it was piped.
-        take: Reads the temporary copy of a pipe, which other processes cannot have.
-    """
-
-    address: Address | None
-    take: Recall | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Reopened, (self.address,)
-
-    def __deepcopy__(self, memo: object) -> "_Reopened":
-        return self
-
-    def __call__(self, indices: Sequence[int], rows: Rows) -> Sequence[Any]:
-        source = self.address.source() if self.address else None
-        # A column that was not needed for the fit may be damaged, or the file locked.
-        with suppress(InputError), guarded("the file"):
-            if take := (_file_table(source, None).take if source else self.take):
-                return take(indices, rows)
+def _take(reader: Reader, source: Source, indices: Sequence[int], rows: Rows) -> Any:
+    """The `Take` of a binary file, which opens it again so that it can be pickled."""
+    if not source.is_as_read:
         return [None] * len(indices)
+    return reader.describe(source).take(indices, rows)

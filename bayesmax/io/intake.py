@@ -1,19 +1,17 @@
 """Whatever a user passes to a fit, as a search or as a stream of one."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bayesmax.errors import InputError
-from bayesmax.io.arrays import floats, mask_of
-from bayesmax.io.blocks import HOLE, Table, numbered
-from bayesmax.io.memory import is_table
-from bayesmax.io.parts import DROP_NAN, Part
-from bayesmax.io.provenance import Inputs
-from bayesmax.io.reading import opened
-from bayesmax.io.streams import PartStream
-from bayesmax.io.toplists import described, floor_warnings, named, settle
+from bayesmax.io.arrays import mask_of
+from bayesmax.io.blocks import HOLE, Reading
+from bayesmax.io.memory import is_table, memory_table
+from bayesmax.io.reading import stream
+from bayesmax.io.streams import TableStream
+from bayesmax.io.toplists import described, floor_warnings, settle
 from bayesmax.search import Search, Stream, check_pairing
 from bayesmax.validation import whole_number
 
@@ -50,22 +48,34 @@ def as_source(
         return _changed(search, frequency, n_templates)
     is_list = isinstance(search, list | tuple) and len(search) > 0
     first = search[0] if is_list else search
-    if is_path(first) or is_table(first):
-        return opened(search, statistic, frequency, n_templates, drop_nan, decimal)
-    if decimal is not None:
+    is_named = is_path(first) or is_table(first)
+    if not is_named and decimal is not None:
         raise InputError("decimal= applies only to text files. Leave it out.")
-    values = _array(search, "statistic")
-    if statistic is not None:
-        if values.ndim != 2:
-            raise InputError(
-                "statistic= chooses a column of a file, a table or a matrix, and this "
-                f"array has shape {values.shape}. Leave it out."
-            )
-        return opened(values, statistic, frequency, n_templates, drop_nan, None).whole()
+    values = search if is_named else _array(search, "statistic")
+    if not is_named and statistic is not None and values.ndim != 2:
+        raise InputError(
+            "statistic= chooses a column of a file, a table or a matrix, and this "
+            f"array has shape {values.shape}. Leave it out."
+        )
+    if is_named or statistic is not None:
+        options: dict[str, Any] = {"drop_nan": drop_nan, "decimal": decimal}
+        found = stream(values, statistic, frequency, n_templates, **options)
+        return found if is_named else found.whole()
     places = None if _is_unwanted(frequency) else _array(frequency, "frequency")
     if values.ndim > 1:
         values, places = _flattened(values, places)
-    return _from_arrays(values, places, n_templates, drop_nan)
+    given = {"statistic": values} | ({} if places is None else {"frequency": places})
+    try:
+        return Search(values, places, n_templates)
+    except InputError:
+        # Holes are sought only now, to spare a clean bank a second pass.
+        if any(each.ndim != 1 or not each.size for each in given.values()):
+            raise
+    check_pairing(values.size, values.size if places is None else places.size)
+    size = None if n_templates is None else whole_number(n_templates, "n_templates")
+    table = memory_table(given, "the array")
+    found = TableStream([table], [range(len(given))], size, drop_nan)
+    return replace(found.whole(), source="")
 
 
 def _is_unwanted(frequency: Any) -> bool:
@@ -90,30 +100,25 @@ def _flattened(
 ) -> tuple[np.ndarray, np.ndarray]:
     """List a grid's templates in C order, each with its frequency."""
     if frequency is None or not frequency.ndim:
-        advice = (
-            "If every entry is a template, pass frequency= with the frequencies of "
+        raise InputError(
+            f"statistic must be 1-D, but has shape {grid.shape}. "
+            + (f"{_TWO_COLUMNS} " if grid.shape[1:] == (2,) else "")
+            + "If every entry is a template, pass frequency= with the frequencies of "
             "the grid or of one axis, or use .ravel(). If each row is one, choose its "
             "columns by number with statistic= and frequency=."
         )
-        raise InputError(
-            f"statistic must be 1-D, but has shape {grid.shape}. "
-            + (f"{_TWO_COLUMNS} {advice}" if grid.shape[1:] == (2,) else advice)
-        )
     shape = frequency.shape
-    if frequency.ndim == 1 and shape != (grid.size,):
-        axes = [axis for axis, size in enumerate(grid.shape) if (size,) == shape]
-        if len(axes) > 1:
-            raise InputError(
-                f"statistic has shape {grid.shape}, so the {shape[0]} frequencies may "
-                "run along more than one axis. Show which, as frequency[:, None] does "
-                "for the first of two and frequency[None, :] for the second."
-            )
-        if axes:
-            shape = tuple(shape[0] if a == axes[0] else 1 for a in range(grid.ndim))
-            if grid.ndim == 2 and grid.size:
-                _refuse_table(np.moveaxis(grid, axes[0], 0), frequency)
-    elif frequency.ndim == 1 and grid.size in grid.shape:
-        shape = grid.shape
+    axes = [axis for axis, size in enumerate(grid.shape) if (size,) == shape]
+    if len(axes) > 1 and grid.size > 1:
+        raise InputError(
+            f"statistic has shape {grid.shape}, so the {shape[0]} frequencies may "
+            "run along more than one axis. Show which, as frequency[:, None] does "
+            "for the first of two and frequency[None, :] for the second."
+        )
+    if axes:
+        shape = tuple(shape[0] if a == axes[0] else 1 for a in range(grid.ndim))
+        if grid.ndim == 2 and grid.size > frequency.size:
+            _refuse_table(np.moveaxis(grid, axes[0], 0), frequency)
     pairs = zip(shape, grid.shape, strict=False)
     if len(shape) != grid.ndim or any(have not in (1, need) for have, need in pairs):
         raise InputError(
@@ -136,81 +141,33 @@ def _refuse_table(grid: np.ndarray, frequency: np.ndarray) -> None:
         )
 
 
-def _from_arrays(
-    values: np.ndarray,
-    frequency: np.ndarray | None,
-    n_templates: int | None,
-    drop_nan: bool,
-) -> Search:
-    arrays = {"statistic": values, "frequency": frequency}
-    given = {name: array for name, array in arrays.items() if array is not None}
-    if frequency is not None and frequency.ndim == values.ndim == 1:
-        check_pairing(values.size, frequency.size)
-    try:
-        return Search(values, frequency, n_templates)
-    except InputError:
-        # Holes are sought only now, to spare a clean bank a second pass.
-        if not values.size or any(a.shape != (values.size,) for a in given.values()):
-            raise
-        if any(array.dtype.kind not in "fiuO" for array in given.values()):
-            raise
-        columns = [floats(array, "the array", name) for name, array in given.items()]
-        if all(np.isfinite(column).all() for column in columns):
-            raise
-    is_template = np.logical_and.reduce([column != HOLE for column in columns])
-    for name, column in zip(given, columns, strict=True):
-        refused = is_template & (column == np.inf if drop_nan else ~np.isfinite(column))
-        if (bad := np.flatnonzero(refused)).size:
-            first = column[bad[0]]
-            raise InputError(
-                f"{name} has {bad.size} NaN or infinite value(s), the first at index "
-                f"{bad[0]} ({first}). "
-                + (
-                    f"{DROP_NAN}."
-                    if np.isnan(first)
-                    else "Repair or remove those rows."
-                )
-            )
-    if n_templates is not None:
-        n_templates = whole_number(n_templates, "n_templates")
-    table = Table("the array", tuple(given), lambda *_: numbered(iter([columns])))
-    part = Part(table, tuple(range(len(columns))), drop_nan)
-    return replace(PartStream([part], n_templates).whole(), source="")
-
-
 def _changed(search: Search, frequency: Any, n_templates: int | None) -> Search:
-    if frequency is not None:
-        search = replace(
-            search, frequency=None if _is_unwanted(frequency) else frequency
-        )
+    """Return what `read` would have, had it been given these arguments."""
+    if frequency is not None and _is_unwanted(frequency):
+        search = replace(search, frequency=None, coordinates={})
+    elif frequency is not None:
+        search = replace(search, frequency=frequency)
     if n_templates is None:
         return search
-    inputs = search.trail.provenance if search.trail else None
-    if isinstance(inputs, Inputs) and inputs.rows.kept == search.statistic.size:
-        return _resized(search, inputs, whole_number(n_templates, "n_templates"))
-    return replace(search, n_templates=n_templates)
-
-
-def _resized(search: Search, inputs: Inputs, n_templates: int) -> Search:
-    """Return what `read` would have, had it been given the size of the bank."""
-    coverages = [each.coverage for each in inputs.inputs]
-    source = named([each.source for each in coverages])
-    before = settle(coverages, inputs.given, source)
-    after = settle(coverages, n_templates, source)
-    stale = (*before.warnings, *floor_warnings(coverages, before, inputs.rows.kept))
+    lookup, readings = search.lookup, cast(list[Reading], search.lookup.inputs)
+    before = settle(readings, lookup.n_templates) if readings else None
+    if before is None or search.statistic.size != sum(r.kept for r in readings):
+        return replace(search, n_templates=n_templates)
+    after = settle(readings, whole_number(n_templates, "n_templates"))
+    stale = (*before.warnings, *floor_warnings(readings, before, search.statistic.size))
     if after.floor > before.floor:
         # Taken from the rows, which the user may have rescaled.
-        start, stop = inputs.starts[after.floor_file :][:2]
         index = search.input_index(np.arange(search.statistic.size))
-        floor = search.statistic[(start <= index) & (index < stop)].min()
-        search = search.take(
-            search.statistic >= floor, source=described(coverages, after)
-        )
+        stops = np.cumsum([each.rows for each in readings])
+        is_its = np.searchsorted(stops, index, side="right") == after.floor_file
+        floor = search.statistic[is_its].min()
+        search = search.take(search.statistic >= floor)
+        search = replace(search, source=described(readings, after))
     else:
         after = replace(after, floor=before.floor, floor_file=before.floor_file)
     warnings = (
         *after.warnings,
-        *floor_warnings(coverages, after, search.statistic.size),
+        *floor_warnings(readings, after, search.statistic.size),
         *(warning for warning in search.warnings if warning not in stale),
     )
     return replace(search, n_templates=after.n_templates, warnings=warnings)

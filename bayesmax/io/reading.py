@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesmax.errors import FitWarning, InputError
-from bayesmax.io.blocks import Table, Tally, guarded
-from bayesmax.io.columns import Column, choose
+from bayesmax.errors import FitWarning
+from bayesmax.io.blocks import Table, guarded
+from bayesmax.io.columns import choose
 from bayesmax.io.formats import open_tables
-from bayesmax.io.parts import Part, check_agreement
-from bayesmax.io.streams import PartStream
+from bayesmax.io.streams import TableStream
 from bayesmax.io.text.tokens import check_decimal
 from bayesmax.search import Search, Stream
 from bayesmax.validation import Floats, whole_number
@@ -51,7 +50,9 @@ def read(
     Warns:
         FitWarning: Rows are missing or were dropped. `Search.warnings` keeps these.
     """
-    search = opened(path, statistic, frequency, n_templates, drop_nan, decimal).whole()
+    search = stream(
+        path, statistic, frequency, n_templates, drop_nan=drop_nan, decimal=decimal
+    ).whole()
     for message in search.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
     return search
@@ -78,34 +79,14 @@ def stream(
         InputError: At once for a bad header or argument, and during iteration for a
             bad row.
     """
-    return opened(path, statistic, frequency, n_templates, drop_nan, decimal)
-
-
-def opened(
-    path: Any,
-    statistic: Column,
-    frequency: Column,
-    n_templates: int | None,
-    drop_nan: bool,
-    decimal: str | None,
-) -> PartStream:
-    """Read the headers of a search's inputs, and choose their columns."""
     check_decimal(decimal)
     if n_templates is not None:
         n_templates = whole_number(n_templates, "n_templates= (--n-templates)")
     if isinstance(frequency, str) and frequency.casefold() == "none":
         frequency = False
-    parts = [
-        Part(table, choose(table, statistic, frequency), drop_nan)
-        for table in open_tables(path, decimal)
-    ]
-    check_agreement(parts)
-    return PartStream(parts, n_templates)
-
-
-def open_table(item: Any) -> Table:
-    """Read the header of any file or table, for its `names` and its `source`."""
-    return open_tables([item], None)[0]
+    tables = open_tables(path, decimal)
+    chosen = [choose(table, statistic, frequency) for table in tables]
+    return TableStream(tables, chosen, n_templates, drop_nan)
 
 
 def read_columns(table: Table, indices: Sequence[int]) -> list[Floats]:
@@ -114,11 +95,11 @@ def read_columns(table: Table, indices: Sequence[int]) -> list[Floats]:
     Raises:
         InputError: A cell of those columns is no number, or the file is damaged.
     """
-    tally = Tally()
+    reading, blocks = table.reading(indices), [np.empty((len(indices), 0))]
     with guarded(table.source):
-        blocks = [block.columns for block in table.blocks(indices, tally)]
-    if not blocks:
-        raise InputError(f"{table.source} has no rows.")
-    for message in tally.warnings:
+        for block in table.blocks(reading):
+            blocks.append(np.array(block.columns))
+            reading.rows += len(block.columns[0])
+    for message in reading.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
-    return [np.concatenate(each, dtype=float) for each in zip(*blocks, strict=True)]
+    return list(np.hstack(blocks))

@@ -11,7 +11,6 @@ import tempfile
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -36,7 +35,13 @@ class Source:
         stamp: Changes when the file does.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, name: object) -> None:
+        if not isinstance(name, str | bytes | os.PathLike):
+            raise InputError(
+                f"Cannot read a {type(name).__name__}. Pass a path, a list of paths, "
+                "or a table such as a DataFrame."
+            )
+        text = os.fsdecode(name)
         self._pipe: BinaryIO | None = None
         self._kept = bytearray()
         self._copy: Path | None = None
@@ -52,16 +57,21 @@ class Source:
         if stat.S_ISDIR(status.st_mode):
             raise InputError(f"{text} is a directory. Name the files inside it.")
         self.once = not stat.S_ISREG(status.st_mode)
-        self.stamp = (status.st_size, status.st_mtime_ns)
+        self.stamp = _stamp(status)
         # Some network file systems report every inode as 0.
         inode = status.st_ino or self.path.resolve()
         self.identity = (status.st_dev, inode, self.member.strip("/"))
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A pipe and a temporary copy belong to this process.
+        return vars(self) | {"_pipe": None, "_kept": bytearray(), "_copy": None}
+
     @property
-    def address(self) -> "Address | None":
-        """Where to find the input again, unless it is a pipe."""
-        member = f":{self.member}" if self.member else ""
-        return None if self.once else Address(f"{self.path}{member}", self.stamp)
+    def is_as_read(self) -> bool:
+        """Whether the same bytes can still be had."""
+        if self.once or not self.path.exists():
+            return self.once and self._copy is not None
+        return self.stamp == _stamp(self.path.stat())
 
     @property
     def can_seek(self) -> bool:
@@ -78,6 +88,9 @@ class Source:
                 module = importlib.import_module(compression)
                 handle = stack.enter_context(module.open(handle))
             yield handle
+        # Standard input is not ours to close.
+        if last and self._pipe is not None and self.path != Path():
+            self._pipe.close()
 
     def file(self) -> Path:
         """Return a plain file of the same bytes, for the formats that need to seek."""
@@ -87,13 +100,7 @@ class Source:
             weakref.finalize(self, self._copy.unlink, missing_ok=True)
             with os.fdopen(descriptor, "wb") as copy, self.open(last=True) as handle:
                 shutil.copyfileobj(handle, copy)
-            self.close()
         return self._copy or self.path
-
-    def close(self) -> None:
-        """Let go of a named pipe that has been read. Standard input is not ours."""
-        if self._pipe is not None and self.path != Path():
-            self._pipe.close()
 
     def _compression(self) -> str | None:
         with self._raw(last=False) as handle:
@@ -110,20 +117,8 @@ class Source:
         return io.BufferedReader(_Replay(self._kept, self._pipe, keep=not last))
 
 
-@dataclass(frozen=True)
-class Address:
-    """A file as it was when it was read."""
-
-    text: str
-    stamp: tuple[int, int]
-
-    def source(self) -> Source | None:
-        """Return the file, unless it has changed or gone."""
-        try:
-            source = Source(self.text)
-        except (InputError, OSError):
-            return None
-        return source if source.stamp == self.stamp and not source.once else None
+def _stamp(status: os.stat_result) -> tuple[int, int]:
+    return status.st_size, status.st_mtime_ns
 
 
 class _Replay(io.RawIOBase):

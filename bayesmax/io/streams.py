@@ -1,196 +1,161 @@
-"""Several parts as one stream of chunks."""
+"""The tables of one search, as one stream of chunks."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from math import inf
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesmax.errors import InputError
-from bayesmax.io.blocks import Tally
-from bayesmax.io.coordinates import Converter
-from bayesmax.io.parts import Part, Piece
-from bayesmax.io.provenance import Input, Inputs, RowMap
-from bayesmax.io.toplists import (
-    Coverage,
-    Extent,
-    described,
-    floor_warnings,
-    measure,
-    named,
-    settle,
-)
-from bayesmax.search import (
-    Chunk,
-    Details,
-    Pair,
-    Rows,
-    Search,
-    checked_positions,
-    trail_of,
-)
+from bayesmax.io import toplists
+from bayesmax.io.agreement import common_facts, statistic_name
+from bayesmax.io.blocks import Table
+from bayesmax.io.coordinates import Converter, find_coordinates
+from bayesmax.io.holes import Piece, checked_blocks, hole_warnings
+from bayesmax.search import Chunk, Pair, Search, inherited
+from bayesmax.search.lookup import Details, RowLookup, Rows, Run, runs_of
 from bayesmax.validation import Floats
 
 # A cluster outage can damage thousands of files in the same way.
 _MOST_WARNINGS = 20
-# The rows that all parts together, and each at least, may hold on to for `details`.
+# The rows that all tables together, and each at least, may hold on to for `details`.
 _BUDGET, _LEAST_BUDGET = 1 << 17, 1 << 7
 
 
-class PartStream:
-    """The `Stream` of a search's files.
+class TableStream:
+    """The `Stream` of some tables, given the statistic's and frequency's columns.
 
     A whole bank is read once, as it is iterated. Possible toplists are first read
     through, since their rows decide `is_toplist` and the floor that they share.
     """
 
-    def __init__(self, parts: Sequence[Part], n_templates: int | None) -> None:
-        self.n_templates = self._given = n_templates
-        self.is_toplist = False
-        with_name = (part for part in parts if part.table.names[part.indices[0]])
-        self.name = next(with_name, parts[0]).name
-        self.source = named([part.table.source for part in parts])
-        self.dof = parts[0].dof if len({part.dof for part in parts}) == 1 else None
-        self.warnings: tuple[str, ...] = ()
-        self._parts = parts
-        self._tallies = [Tally() for _ in parts]
-        self._notes = [note for part in parts for note in part.table.origin.warnings]
-        self._notes += _unlike_laws(parts)
-        origins = [part.table.origin for part in parts]
-        spans, times = {o.span for o in origins}, {o.ref_time for o in origins}
-        self.span = origins[0].span if len(spans) == 1 else None
-        self.ref_time = origins[0].ref_time if len(times) == 1 else None
-        self.is_chain = any(origin.is_chain for origin in origins)
-        self.coordinates = (*dict(origins[0].constants), *parts[0].coordinates)
+    def __init__(
+        self,
+        tables: Sequence[Table],
+        chosen: Sequence[Sequence[int]],
+        n_templates: int | None,
+        drop_nan: bool,
+    ) -> None:
+        self._tables, self._given, self._drop_nan = tables, n_templates, drop_nan
+        self._readings = list(map(Table.reading, tables, chosen))
+        self._found = list(map(find_coordinates, tables, chosen))
         self._converter = Converter()
-        self._held: dict[int, list[Piece]] = {}
-        self._extent = Extent(None, False, -inf, 0, ())
+        self._piped: dict[int, list[Piece]] = {}
+        self._lookup: RowLookup | None = None
         self._is_spent = False
-        self._inputs: Inputs | None = None
-        if n_templates is not None or any(part.table.origin.selects for part in parts):
-            self._survey()
-        self._report()
+        origins = [table.origin for table in tables]
+        self.name = statistic_name(self._readings)
+        (self.dof, self.span, self.ref_time), clashes = common_facts(self._readings)
+        self.is_chain = any(origin.is_chain for origin in origins)
+        self.coordinates = (*dict(origins[0].constants), *self._found[0])
+        self.files = tuple(sorted({path for each in origins for path in each.files}))
+        self._notes = [note for each in origins for note in each.warnings] + clashes
+        is_whole = n_templates is None and not any(each.selects for each in origins)
+        self._extent = toplists.Extent() if is_whole else self._survey()
+        self.n_templates = self._extent.n_templates
+        self.is_toplist = self._extent.is_toplist
+        self.source = toplists.described(self._readings, self._extent)
+        self.warnings = self._warnings()
 
     def __iter__(self) -> Iterator[Pair]:
-        return ((chunk.statistic, chunk.frequency) for chunk in self.chunks())
+        return (chunk[:2] for chunk in self.chunks(with_coordinates=False))
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self, with_coordinates: bool = True) -> Iterator[Chunk]:
         if self._is_spent:
             raise RuntimeError("A stream can be read only once.")
         self._is_spent = True
-        rows, floor = RowMap(), np.float64(self._extent.floor)
-        for index, part in enumerate(self._parts):
-            found, count = part.coordinates, len(part.indices)
-            for columns, keep in self._pieces(index, len(self._parts) > 1):
-                if floor > -inf and not (above := columns[0] >= floor).all():
-                    keep = above if keep is None else keep & above
-                rows.add(len(columns[0]), keep)
-                kept = [c if keep is None else c[keep] for c in columns]
-                if size := len(kept[0]):
-                    others = dict(zip(found, kept[count:], strict=True))
-                    others = self._converter.convert(part.table, found, others, size)
-                    yield Chunk(kept[0], kept[1] if count > 1 else None, others)
+        runs: list[Run] = []
+        position = index = 0
+        for number, table in enumerate(self._tables):
+            found = self._found[number] if with_coordinates else {}
+            for columns, keep in self._pieces(number, with_coordinates):
+                if self._extent.floor > -np.inf:
+                    keep = keep & (columns[0] >= np.float64(self._extent.floor))
+                reading, size = self._readings[number], int(np.count_nonzero(keep))
+                if size < keep.size:
+                    columns = [column[keep] for column in columns]
+                if size:
+                    runs += runs_of(keep, position, index)
+                    count = len(reading.indices)
+                    others = dict(zip(found, columns[count:], strict=False))
+                    if with_coordinates and count > 1:
+                        others = self._converter.convert(table, found, others, size)
+                    yield Chunk(columns[0], columns[1] if count > 1 else None, others)
+                reading.kept += size
+                position, index = position + size, index + keep.size
+        self._piped.clear()
+        self._notes += toplists.floor_warnings(self._readings, self._extent, position)
         self._notes += [*self._converter.notes, *self._converter.lost.values()]
-        self._held.clear()
-        coverages = self._coverages()
-        self._notes += floor_warnings(coverages, self._extent, rows.kept)
-        self._report()
-        if not rows.kept:
-            raise self._nothing_left()
-        inputs = tuple(
-            Input(coverage, part.table.names, part.indices, tally.recall)
-            for coverage, part, tally in zip(
-                coverages, self._parts, self._tallies, strict=True
-            )
-        )
-        self._inputs = Inputs(inputs, rows, self._given)
+        self._require_rows()
+        self._lookup = RowLookup(range(position), self._readings, runs, self._given)
+
+    @property
+    def lookup(self) -> RowLookup:
+        if self._lookup is None:
+            raise RuntimeError("Read the stream to its end before looking up its rows.")
+        return self._lookup
+
+    provenance = lookup
 
     def input_index(self, positions: ArrayLike) -> Rows:
-        inputs = self.provenance
-        return inputs.input_index(checked_positions(positions, inputs.rows.kept))
+        return self.lookup.index(positions)
 
     def details(self, positions: ArrayLike) -> Details:
-        inputs = self.provenance
-        return inputs.details(checked_positions(positions, inputs.rows.kept))
+        return self.lookup.details(positions, self.source)
 
     def whole(self) -> Search:
         """Read every chunk, and join them."""
         statistics, frequencies, others = zip(*self.chunks(), strict=True)
-        statistic = np.concatenate(statistics)
+        usable = [name for name in others[0] if name not in self._converter.lost]
         return Search(
-            statistic,
+            np.concatenate(statistics),
             None if frequencies[0] is None else np.concatenate(frequencies),
             self.n_templates,
-            self.is_toplist,
-            self.name,
-            self.source,
-            self.warnings,
-            self.dof,
-            trail_of(statistic, self.provenance),
-            {
-                name: _joined([each[name] for each in others])
-                for name in others[0]
-                if name not in self._converter.lost
-            },
-            self.span,
-            self.ref_time,
-            self.is_chain,
+            lookup=self.lookup,
+            coordinates={n: _joined([each.pop(n) for each in others]) for n in usable},
+            **inherited(self),
         )
 
-    @property
-    def provenance(self) -> Inputs:
-        if self._inputs is None:
-            raise RuntimeError("Read the stream to its end before looking up its rows.")
-        return self._inputs
-
     def _pieces(
-        self, index: int, find_least: bool, keeps: bool = True
+        self, number: int, is_full: bool, keeps: bool = True
     ) -> Iterable[Piece]:
-        if index in self._held:
-            return self._held[index]
-        budget = max(_BUDGET // len(self._parts), _LEAST_BUDGET) if keeps else 0
-        self._tallies[index] = Tally(budget, least=self._tallies[index].least)
-        if keeps:
-            found = self._parts[index].coordinates.values()
-            self._tallies[index].optional = [column for column, _ in found]
-        return self._parts[index].pieces(self._tallies[index], find_least)
+        if number in self._piped:
+            return self._piped[number]
+        table = self._tables[number]
+        self._readings[number] = replace(
+            table.reading(self._readings[number].indices),
+            optional=[i for i, _ in self._found[number].values() if is_full],
+            budget=max(_BUDGET // len(self._tables), _LEAST_BUDGET) if keeps else 0,
+        )
+        return checked_blocks(table, self._readings[number], self._drop_nan)
 
-    def _coverages(self) -> list[Coverage]:
-        return list(map(measure, self._parts, self._tallies))
-
-    def _survey(self) -> None:
-        for index, part in enumerate(self._parts):
-            if part.table.once:
-                self._held[index] = list(self._pieces(index, True))
-            for _ in self._pieces(index, True, keeps=False):
+    def _survey(self) -> toplists.Extent:
+        for number, table in enumerate(self._tables):
+            if table.once:
+                self._piped[number] = list(self._pieces(number, is_full=True))
+            for _ in self._pieces(number, is_full=False, keeps=False):
                 pass
-        coverages = self._coverages()
-        self._notes += [note for each in coverages for note in each.warnings]
-        if not any(each.rows for each in coverages):
-            self._report()
-            raise self._nothing_left()
-        extent = self._extent = settle(coverages, self._given, self.source)
+            self._notes += toplists.selection_warnings(self._readings[number])
+        self._require_rows()
+        extent = toplists.settle(self._readings, self._given)
         self._notes += extent.warnings
-        self.n_templates, self.is_toplist = extent.n_templates, extent.is_toplist
-        self.source = described(coverages, extent)
+        return extent
 
-    def _report(self) -> None:
-        notes = self._notes + [note for t in self._tallies for note in t.warnings]
+    def _require_rows(self) -> None:
+        self.warnings = self._warnings()
+        if not any(each.templates for each in self._readings):
+            advice = self.warnings or ("Check that the job wrote its rows.",)
+            source = toplists.named(self._readings)
+            raise InputError(f"{source} has no rows to fit. {advice[-1]}")
+
+    def _warnings(self) -> tuple[str, ...]:
+        notes = self._notes + [note for r in self._readings for note in r.warnings]
         if (more := len(notes) - _MOST_WARNINGS) > 0:
             notes[_MOST_WARNINGS:] = [
                 f"There are {more:,} more warnings about these files. Read the files "
                 "one at a time to see them."
             ]
-        holes = sum(tally.holes for tally in self._tallies)
-        failed = sum(tally.failed for tally in self._tallies)
-        if holes or failed:
-            source = named([part.table.source for part in self._parts])
-            notes.append(_left_out(holes, failed, source))
-        self.warnings = tuple(notes)
-
-    def _nothing_left(self) -> InputError:
-        advice = self.warnings or ("Check that the job wrote its rows.",)
-        return InputError(f"{self.source} has no rows to fit. {advice[-1]}")
+        return (*notes, *hole_warnings(self._readings))
 
 
 def _joined(pieces: Sequence[Floats]) -> Floats:
@@ -198,33 +163,3 @@ def _joined(pieces: Sequence[Floats]) -> Floats:
     if all(not each.strides[0] and each[0] == pieces[0][0] for each in pieces):
         return pieces[0][:1]
     return np.concatenate(pieces)
-
-
-def _left_out(holes: int, failed: int, source: str) -> str:
-    kinds = {
-        "that are masked, -inf or a declared fill value": holes,
-        "with a NaN or missing value": failed,
-    }
-    reason = " and ".join(
-        f"{count:,} {kind}" if holes and failed else kind
-        for kind, count in kinds.items()
-        if count
-    )
-    if holes and failed:
-        reason = f"({reason})"
-    return (
-        f"{holes + failed:,} row(s) {reason} were dropped from {source} as holes, and "
-        "left out of the number of templates. The threshold is for the rest of the "
-        "bank: if these should have been searched, find out why they were not."
-    )
-
-
-def _unlike_laws(parts: Sequence[Part]) -> list[str]:
-    laws = {part.dof: part.table.source for part in parts if part.dof}
-    if len(laws) < 2:
-        return []
-    (one, first), (other, second), *_ = laws.items()
-    return [
-        f"The statistic has {one:g} degrees of freedom in {first} but {other:g} in "
-        f"{second}, so they are not one search. Fit them separately."
-    ]

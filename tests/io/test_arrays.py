@@ -17,7 +17,6 @@ from pyarrow import parquet
 
 from bayesmax import FitWarning, InputError
 from bayesmax.io import arrays, is_table, read, stream
-from bayesmax.io.binary import fits_tables
 from bayesmax.io.binary import parquet as parquet_reader
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -48,8 +47,8 @@ WRITERS = {
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    for module in (arrays, parquet_reader, fits_tables):
-        monkeypatch.setattr(module, "BLOCK_ROWS", 10)
+    monkeypatch.setattr(arrays, "BLOCK_ROWS", 10)
+    monkeypatch.setattr(parquet_reader, "BATCH_ROWS", 10)
 
 
 def check(search):
@@ -126,8 +125,8 @@ class Trap:
     ("array", "message"),
     [
         (np.array([Trap()]), "object array"),
-        (np.array(["1.5"]), "not one real number"),
-        (np.array([1j]), "not one real number"),
+        (np.array(["1.5"]), "must hold real numbers"),
+        (np.array([1j]), "must hold real numbers"),
         (np.ones((2, 2, 2)), "shape"),
         (np.ones((1, 10_001)), "transposing"),
         (np.ones(0), "no rows"),

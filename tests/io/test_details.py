@@ -18,7 +18,8 @@ from astropy.table import Table
 from numpy.testing import assert_array_equal
 
 from bayesmax.io import memory, read, stream, streams
-from bayesmax.io.text import reader, recall
+from bayesmax.io.text import decoding
+from bayesmax.io.text import rows as text_rows
 from bayesmax.search import Search
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -45,9 +46,9 @@ CSV = FRAME.to_csv(index=False)
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(reader, "BLOCK_BYTES", 20_000)
-    monkeypatch.setattr(recall, "SPAN_BYTES", 1000)
-    monkeypatch.setattr(recall, "KEPT_ROWS", 40)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(text_rows, "SPAN_BYTES", 1000)
+    monkeypatch.setattr(text_rows, "KEPT_ROWS", 40)
     monkeypatch.setattr(streams, "_BUDGET", 128)
 
 
@@ -127,11 +128,13 @@ def test_a_matrix(order):
 def test_a_plain_file_is_not_read_through_again(monkeypatch):
     WRITERS["done.txt"]("a")
     search, sizes = stream("a").whole(), []
-    blank = recall.without_comments
+    blank = text_rows.without_comments
     monkeypatch.setattr(
-        recall, "without_comments", lambda text: sizes.append(len(text)) or blank(text)
+        text_rows,
+        "without_comments",
+        lambda text: sizes.append(len(text)) or blank(text),
     )
-    monkeypatch.delattr(recall, "line_blocks")
+    monkeypatch.delattr(decoding, "line_blocks")
     check(search)
     assert 0 < sum(sizes) < 1100 * ASKED.size
 

@@ -31,14 +31,11 @@ O3_HEADER = (
 )
 O3 = O3_HEADER + (
     "21.5,0,0,1,1,0.001,0.002,Actuator, end station\n"
-    "1021.5,3,0,1,1,2,3,\n"
+    "1021.5,0,0,1,1,2,3,\n"
     "50,2,0,2,3,0.01,0.02,50 Hz mains\n"
     '0.5,1,30.25,0,1,0.01,0.01,"Blinking LED #2"\n'
 )
-WITH_SEGMENTS = "".join(
-    f"{line},{'Segments' if line.startswith('Freq') else '1368975618 1389456018'}\n"
-    for line in O3.splitlines()[3:]
-)
+O4_HEADER = O3_HEADER.replace("Comments", "Comments, Segments")
 
 
 @pytest.fixture
@@ -66,9 +63,8 @@ def refusal(path):
         O3.replace("\n", "\r\n").encode("utf-16"),
         O3.replace("; ", ", "),
         gzip.compress(O1.encode(), mtime=0),
-        WITH_SEGMENTS,
     ],
-    ids=["O1", "O3", "headless", "Windows", "commas", "gzip", "segments"],
+    ids=["O1", "O3", "headless", "Windows", "commas", "gzip"],
 )
 def test_seven_columns(saved, content):
     lines = read_line_list(saved(content))
@@ -85,20 +81,59 @@ def test_seven_columns(saved, content):
     assert lines.detector_frame
 
 
-def test_harmonics_and_widths_agree_with_lalpulsar(saved):
-    parser = pytest.importorskip("lalpulsar.lineFileParser").LineFileParser()
+@pytest.mark.parametrize(
+    ("epoch", "header", "kinds", "end"),
+    [
+        ("O3", O3_HEADER, 3, ""),
+        ("O4", O4_HEADER, 3, ","),
+        ("O4", O3_HEADER, 4, ""),
+        ("O4", O3_HEADER, 3, ",1368975618 1389456018"),
+        ("O4", O3_HEADER.replace("v1", "O4a_v1"), 3, ""),
+    ],
+    ids=["O3", "column of segments", "band", "GPS times", "run's name"],
+)
+def test_harmonics_and_widths_agree_with_lalpulsar(saved, epoch, header, kinds, end):
+    module = pytest.importorskip("lalpulsar.lineFileParser")
     rng = np.random.default_rng(0)
     rows = []
-    for kind in rng.integers(4, size=200):
+    for kind in rng.integers(kinds, size=100):
         spacing, offset, left, right = rng.random(4) * [100, 30, 0.1, 0.1]
         first, last = np.sort(rng.integers(60, size=2))
         comb = f"{offset},{first},{last}" if kind in (1, 2) else "0,1,1"
-        rows.append(f"{spacing},{kind},{comb},{left},{right},Made up\n")
-    path = saved(O3_HEADER + "".join(rows))
-    parser.parse_identified_lines_csv(path, "O3", include_type_3=True)
-    theirs = np.column_stack([parser.lines_left_side, parser.lines_right_side])
-    assert len(theirs) > 1000
-    assert_allclose(read_intervals(path), theirs, rtol=1e-13, atol=1e-13)
+        rows.append(f"{spacing},{kind},{comb},{left},{right},Made up{end}\n")
+    path = saved(header + "".join(rows))
+    for each in ("O3", "O4"):
+        parser = module.LineFileParser()
+        parser.parse_identified_lines_csv(path, each, include_type_3=True)
+        theirs = np.column_stack([parser.lines_left_side, parser.lines_right_side])
+        assert np.allclose(read_intervals(path), theirs, 1e-13, 1e-13) == (
+            each == epoch
+        )
+
+
+def test_an_o4_comb_has_its_listed_width_at_the_first_visible_harmonic(tmp_path):
+    (tmp_path / "H1_O4.csv").write_text("1,2,0,40,80,0.01,0.01\n")
+    ends = read_intervals(tmp_path / "H1_O4.csv")[[0, -1]]
+    assert_allclose(ends, [[39.99, 40.01], [79.98, 80.02]])
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_quoted_label_may_span_lines(saved, ending):
+    rows = [
+        "low,high,label",
+        '59,61,"mains\n60 Hz, ""odd"""',
+        '119,121,"a\n\n# b"',
+        "9,8",
+    ]
+    lines = read_line_list(saved(ending.join(rows[:-1])))
+    assert_array_equal([lines.low, lines.high], [[59, 119], [61, 121]])
+    assert lines.labels == ['mains 60 Hz, "odd"', "a  # b"]
+    assert "line 7: 9 to 8" in refusal(saved(ending.join(rows)))
+
+
+def test_ditto_marks_do_not_swallow_a_row(saved):
+    path = saved('59,61,mains\n119,121,"\n179,181,"\n')
+    assert_array_equal(read_intervals(path)[:, 0], [59, 119, 179])
 
 
 def test_a_single_line_may_list_no_harmonics(saved):

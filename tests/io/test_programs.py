@@ -116,7 +116,7 @@ def test_weave_counts_add_up_above_the_highest_floor(tmp_path):
 def test_weave_oddities(tmp_path):
     with pytest.warns(FitWarning, match="recorded .* is 74,371"):
         assert read(WEAVE, n_templates=100).n_templates == 100
-    with pytest.raises(InputError, match="not one real number"):
+    with pytest.raises(InputError, match="must hold real numbers"):
         read(WEAVE, "coh2F")
     with fits.open(WEAVE) as units:
         units[0].header["NSEMITPL"] = 60
@@ -275,7 +275,7 @@ def test_degrees_of_freedom(file, statistic, dof):
 def test_segments_multiply_the_degrees_of_freedom(tmp_path):
     summed = edited(tmp_path, "pyfstat_grid.txt", "'nsegs': 1", "'nsegs': 25")
     assert read(summed).dof == 100
-    with pytest.warns(FitWarning, match="100 degrees of freedom .* but 4"):
+    with pytest.warns(FitWarning, match="degrees of freedom: 100.* but 4"):
         assert read([summed, DATA / "pyfstat_grid.txt"]).dof is None
     segments = tmp_path / "segments.txt"
     segments.write_text("% start end\n0 1\n1 2\n\n2 3\n")

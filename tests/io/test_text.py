@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 from bayesmax import FitWarning, InputError
 from bayesmax.io import read, read_intervals, stream
-from bayesmax.io.text import parsing, reader
+from bayesmax.io.text import decoding, parsing
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -41,7 +41,7 @@ def saved(tmp_path):
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     """Make small tables cross the boundaries that only large ones would."""
-    monkeypatch.setattr(reader, "BLOCK_BYTES", 701)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 701)
     monkeypatch.setattr(parsing, "_PIECE_BYTES", 200)
 
 
@@ -169,7 +169,7 @@ def test_odd_but_clear_tables(saved, content):
     ids=lambda value: repr(value[:20]),
 )
 def test_refusals(saved, monkeypatch, content, message):
-    monkeypatch.setattr(reader, "BLOCK_BYTES", 1 << 24)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 1 << 24)
     with pytest.raises(InputError, match=message):
         read(saved(content))
 
@@ -209,7 +209,7 @@ def test_column_numbers_from_pandas_are_reported(saved):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 @pytest.mark.parametrize("n_templates", [None, 10**6])
 def test_standard_input(monkeypatch, pack, n_templates):
-    monkeypatch.setattr(reader, "BLOCK_BYTES", 50_000)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 50_000)
     values = np.random.default_rng(0).random(10_000)
     content = pack("".join(f"{value}\n" for value in values).encode())
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from bayesmax.io.arrays import Arrays
 from bayesmax.io.binary.fits_tables import fits_table
 from bayesmax.io.binary.hdf5 import hdf5_table
 from bayesmax.io.binary.netcdf3 import netcdf3_table
 from bayesmax.io.binary.npy import npy_table, npz_table
 from bayesmax.io.binary.parquet import parquet_table
-from bayesmax.io.blocks import Table
 from bayesmax.io.sources import Source
 
 
@@ -23,7 +23,7 @@ class Reader:
         has_members: Whether a name after a colon chooses a part of the file.
     """
 
-    describe: Callable[[Source], Table]
+    describe: Callable[[Source], Arrays]
     magic: tuple[bytes, ...]
     offsets: tuple[int, ...] = (0,)
     has_members: bool = False
@@ -42,7 +42,5 @@ READERS = (
 
 def reader_for(start: bytes) -> Reader | None:
     """Return the reader of a file that starts with these bytes, if it is binary."""
-    for reader in READERS:
-        if any(start.startswith(reader.magic, offset) for offset in reader.offsets):
-            return reader
-    return None
+    fitting = (r for r in READERS for at in r.offsets if start.startswith(r.magic, at))
+    return next(fitting, None)

@@ -6,21 +6,19 @@ from typing import Any
 import numpy as np
 
 from bayesmax.errors import InputError, require
-from bayesmax.io.arrays import floats, no_member
-from bayesmax.io.blocks import BLOCK_ROWS, Table, numbered, quoted
+from bayesmax.io.arrays import Arrays, Stored, no_member, selections
+from bayesmax.io.blocks import quoted
 from bayesmax.io.programs import weave
 from bayesmax.io.sources import Source
-from bayesmax.search import Rows
-from bayesmax.validation import Floats
+from bayesmax.search.lookup import Rows
 
 _RECORD_BYTES = 2880
 
 
-def fits_table(source: Source) -> Table:
+def fits_table(source: Source) -> Arrays:
     """Describe the table named after the colon, Weave's toplists, or the only table."""
     fits = require("astropy.io.fits", "fits", f"Reading {source.name}")
-    size = source.file().stat().st_size
-    if size % _RECORD_BYTES:
+    if source.file().stat().st_size % _RECORD_BYTES:
         raise EOFError("it ends in the middle of a FITS record")
     with source.file().open("rb") as handle, fits.open(handle) as units:
         tables = {
@@ -29,8 +27,9 @@ def fits_table(source: Source) -> Table:
             if isinstance(unit, fits.BinTableHDU | fits.TableHDU)
         }
         chosen = _chosen(source, tables)
-        lengths = {number: units[number].header["NAXIS2"] for number in chosen}
-        names = tuple(units[chosen[0]].columns.names)
+        shape = (max(units[number].header["NAXIS2"] for number in chosen),)
+        width, columns = units[chosen[0]].header["NAXIS1"], units[chosen[0]].columns
+        names, measures = tuple(columns.names), dict(enumerate(columns.units))
         rankings = {
             tables[number][: -len(weave.SUFFIX)]: number
             for number in chosen
@@ -38,31 +37,19 @@ def fits_table(source: Source) -> Table:
         }
         origin = weave.recognise(source.name, units, tuple(rankings))
 
-    def number_for(statistic: int) -> int:
+    def read(indices: Sequence[int], rows: Rows | None) -> Iterator[list[Any]]:
         # Weave keeps a toplist for each ranking statistic, all with the same columns.
-        own = (n for r, n in rankings.items() if r.lower() == names[statistic].lower())
-        return next(own, chosen[0])
+        own = [n for r, n in rankings.items() if r.lower() == names[indices[0]].lower()]
+        for selection in selections(shape, width, rows):
+            # Reopened for each slice, which lets go of the pages mapped so far.
+            with source.file().open("rb") as handle, fits.open(handle) as units:
+                unit = units[(own or chosen)[0]]
+                records = unit.data[selection]
+                yield [_column(records, unit.columns[index]) for index in indices]
 
-    def take(indices: Sequence[int], rows: Rows | slice) -> list[Any]:
-        # Reopened for each slice, which lets go of the pages mapped so far.
-        with source.file().open("rb") as handle, fits.open(handle) as units:
-            unit = units[number_for(indices[0])]
-            records = unit.data[rows]
-            return [_column(records, unit.columns[index]) for index in indices]
-
-    def pieces(indices: Sequence[int]) -> Iterator[list[Floats]]:
-        for start in range(0, lengths[number_for(indices[0])], BLOCK_ROWS):
-            columns = take(indices, slice(start, start + BLOCK_ROWS))
-            pairs = zip(columns, indices, strict=True)
-            yield [floats(column, source.name, names[i]) for column, i in pairs]
-
-    return Table(
-        source.name,
-        names,
-        lambda indices, _: numbered(pieces(indices)),
-        origin,
-        take=take,
-    )
+    arrays = Arrays(source.name, [("", Stored(shape, read, names, measures))])
+    arrays.origin = origin
+    return arrays
 
 
 def _column(records: Any, column: Any) -> np.ndarray:

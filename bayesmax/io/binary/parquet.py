@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesmax.errors import InputError
-from bayesmax.io.arrow import arrow_cells, as_objects, from_arrow
-from bayesmax.io.blocks import BLOCK_ROWS, Table, numbered
+from bayesmax.io.arrays import Arrays, Stored, arrow_cells
 from bayesmax.io.sources import Source
-from bayesmax.search import Rows
-from bayesmax.validation import Floats
+from bayesmax.search.lookup import Rows
 
-# Fewer than in a block, since every column is read.
-_TAKEN_ROWS = 1 << 16
+# Fewer rows at a time are read to look some up, since that reads every column.
+BATCH_ROWS, _LOOKUP_ROWS = 1 << 20, 1 << 16
 
 
-def parquet_table(source: Source) -> Table:
+def parquet_table(source: Source) -> Arrays:
     """Describe a Parquet file."""
     from pyarrow.parquet import ParquetFile
 
@@ -25,34 +22,25 @@ def parquet_table(source: Source) -> Table:
         return ParquetFile(source.file(), pre_buffer=False, buffer_size=1 << 20)
 
     with opened() as file:
-        names = tuple(file.schema_arrow.names)
+        names, facts = tuple(file.schema_arrow.names), file.metadata
+    sizes = [facts.row_group(group).num_rows for group in range(facts.num_row_groups)]
+    starts = np.cumsum([0, *sizes])
 
-    def pieces(indices: Sequence[int]) -> Iterator[list[Floats]]:
-        wanted = [names[index] for index in indices]
-        if any(names.count(name) > 1 for name in wanted):
-            raise InputError(f"{source.name} repeats a column's name. Rename one.")
+    def read(indices: Sequence[int], rows: Rows | None) -> Iterator[list[Any]]:
+        # A name that is repeated cannot be asked for.
+        wanted = [names[i] if names.count(names[i]) == 1 else None for i in indices]
+        columns = [name for name in wanted if name is not None]
         with opened() as file:
-            for batch in file.iter_batches(BLOCK_ROWS, columns=wanted):
-                yield [from_arrow(batch[name], source.name, name) for name in wanted]
+            if rows is None:
+                for batch in file.iter_batches(BATCH_ROWS, columns=columns):
+                    yield [None if name is None else batch[name] for name in wanted]
+                return
+            for group in np.unique(np.searchsorted(starts, rows, "right") - 1).tolist():
+                start = starts[group]
+                for batch in file.iter_batches(_LOOKUP_ROWS, [group], columns):
+                    inside = rows[(start <= rows) & (rows < start + len(batch))] - start
+                    found = {name: arrow_cells(batch[name], inside) for name in columns}
+                    yield [None if name is None else found[name] for name in wanted]
+                    start += len(batch)
 
-    def take(indices: Sequence[int], rows: Rows) -> list[Any]:
-        wanted = [names[index] for index in indices if names.count(names[index]) == 1]
-        found: dict[str, list[Any]] = {name: [] for name in wanted}
-        start = 0
-        with opened() as file:
-            for group in range(file.num_row_groups):
-                stop = start + file.metadata.row_group(group).num_rows
-                if np.any((start <= rows) & (rows < stop)):
-                    for batch in file.iter_batches(_TAKEN_ROWS, [group], wanted):
-                        inside = rows[(start <= rows) & (rows < start + len(batch))]
-                        for name in wanted:
-                            found[name] += arrow_cells(batch[name], inside - start)
-                        start += len(batch)
-                start = stop
-        return [
-            as_objects(found[names[i]]) if names[i] in found else None for i in indices
-        ]
-
-    return Table(
-        source.name, names, lambda indices, _: numbered(pieces(indices)), take=take
-    )
+    return Arrays(source.name, [("", Stored((facts.num_rows,), read, names))])

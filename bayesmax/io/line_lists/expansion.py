@@ -16,7 +16,7 @@ MAX_LINES = 1_000_000
 _SINGLE, _COMB, _SCALING_COMB, _BAND = range(4)
 
 Values = NDArray[np.float64]
-Locate = Callable[[int], str]
+Require = Callable[[NDArray[np.bool_], str], None]
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,10 @@ class LineList:
 
 
 def expand(
-    columns: Mapping[Role, Values], comments: Sequence[str], locate: Locate
+    columns: Mapping[Role, Values],
+    comments: Sequence[str],
+    locate: Callable[[int], str],
+    is_o4: bool = False,
 ) -> LineList:
     """Check a list's columns, and work out its intervals.
 
@@ -46,27 +49,20 @@ def expand(
         columns: A complete set of columns, with frequencies in Hz.
         comments: Each row's text, or `""`.
         locate: Says where a row is, for messages.
+        is_o4: Whether the list is known to be of O4 or later. A band shows that too.
     """
 
     def require(sound: NDArray[np.bool_], complaint: str) -> None:
         if not sound.all():
             row = int(sound.argmin())
-            cells = {
-                str(role): f"{column[row]:.12g}" for role, column in columns.items()
-            }
+            cells = {str(role): f"{columns[role][row]:.12g}" for role in columns}
             raise InputError(f"{locate(row)}: {complaint.format(**cells)}")
 
     for role, column in columns.items():
-        require(
-            np.isfinite(column),
-            f"{role} is {{{role}}}. Give a finite number, or remove that row.",
-        )
+        require(np.isfinite(column), f"{role} is {{{role}}}. Give a finite number.")
     if Role.LOW in columns:
         return _intervals(columns, comments, require)
-    return _lines(columns, comments, require)
-
-
-Require = Callable[[NDArray[np.bool_], str], None]
+    return _lines(columns, comments, require, is_o4)
 
 
 def _intervals(
@@ -92,9 +88,16 @@ def _intervals(
 
 
 def _lines(
-    columns: Mapping[Role, Values], comments: Sequence[str], require: Require
+    columns: Mapping[Role, Values],
+    comments: Sequence[str],
+    require: Require,
+    is_o4: bool,
 ) -> LineList:
-    """Harmonic k is centred on offset + k * spacing. One line is a first harmonic."""
+    """Harmonic k lies at f_k = offset + k * spacing. One line is a first harmonic.
+
+    The widths of a comb of type 2 are multiplied by k up to O3, and since O4 by f_k
+    over that of the first visible harmonic, as in lalpulsar's `lineFileParser`.
+    """
     spacing = columns[Role.FREQUENCY]
     zero, one = np.zeros_like(spacing), np.ones_like(spacing)
     kind = columns.get(Role.TYPE, one * (_COMB if Role.FIRST in columns else _SINGLE))
@@ -128,8 +131,13 @@ def _lines(
 
     row = np.repeat(np.arange(counts.size), counts)
     harmonic = first[row] + np.arange(row.size) - (counts.cumsum() - counts)[row]
-    centre = columns.get(Role.OFFSET, zero)[row] + harmonic * spacing[row]
-    growth = np.where(kind[row] == _SCALING_COMB, harmonic, 1)
+    offset, is_scaled = columns.get(Role.OFFSET, zero), kind == _SCALING_COMB
+    centre = offset[row] + harmonic * spacing[row]
+    growth = np.where(is_scaled[row], harmonic, 1)
+    if is_o4 or _BAND in kind:
+        lowest = np.where(is_scaled, offset + first * spacing, 1)
+        require(lowest > 0, "this comb widens, so it must start above 0 Hz.")
+        growth = np.where(is_scaled[row], centre / lowest[row], 1)
     numbered = (is_comb | (last > 1)).tolist()
     labels = [
         (comments[at] or f"{frequency:.10g} Hz")

@@ -13,11 +13,10 @@ from bayesmax.io.blocks import quoted
 from bayesmax.io.line_lists import names
 from bayesmax.io.line_lists.expansion import LineList, Values, expand
 from bayesmax.io.line_lists.files import read_line_list
-from bayesmax.io.line_lists.names import NAME_THEM, NUMERIC, SEVEN, Role
-from bayesmax.io.memory import is_table
+from bayesmax.io.line_lists.names import BY_COUNT, NAME_THEM, NUMERIC, SEVEN, Role
+from bayesmax.io.memory import is_table, named_columns
 from bayesmax.io.text.tokens import is_number
 
-_BY_COUNT = {1: (Role.FREQUENCY,), 2: (Role.LOW, Role.HIGH), 7: SEVEN}
 _FORMS = (
     "known_lines takes a file, frequencies such as [60, 120], (low, high) pairs such "
     "as [(59.99, 60.01)], a table with named columns, or a list of these."
@@ -32,7 +31,7 @@ Entry = tuple[list[Any], str]
 def line_lists(lines: Any, depth: int = 0) -> Iterator[LineList]:
     """Yield each list in `lines`, in order."""
     if isinstance(lines, str | bytes | os.PathLike):
-        yield read_line_list(os.fsdecode(lines))
+        yield read_line_list(lines)
     elif is_table(lines):
         yield _table(lines)
     elif _is_scalar(lines):
@@ -49,12 +48,16 @@ def _items(lines: Iterable[Any], depth: int) -> Iterator[LineList]:
     # Taking a Column's items one by one would drop its unit.
     items = list(_hertz(lines, "known_lines") if _unit(lines) is not None else lines)
     entries = [_entry(item) for item in items]
-    if isinstance(lines, tuple) and len(items) == 2 and all(map(_is_scalar, items)):
-        _refuse_two(items)
+    pairs = [items] if isinstance(lines, tuple) and all(map(_is_scalar, items)) else []
     if None in entries:
-        for item, entry in zip(items, entries, strict=True):
-            if entry and len(entry[0]) == 2 and not isinstance(item, tuple):
-                _refuse_two(entry[0])
+        both = zip(items, entries, strict=True)
+        pairs = [row[0] for item, row in both if row and not isinstance(item, tuple)]
+    for one, other in (pair for pair in pairs if len(pair) == 2):
+        raise InputError(
+            f"In known_lines, {one} and {other} may be one interval or two lines. "
+            f"Write [({one}, {other})] for the interval, or [{one}, {other}] for the "
+            "lines, in one flat list with any files."
+        )
     widths = {len(item) if _is_flat(item) else 0 for item in items}
     if len(widths) == 1 and None in entries and (width := widths.pop()):
         raise InputError(
@@ -70,15 +73,6 @@ def _items(lines: Iterable[Any], depth: int) -> Iterator[LineList]:
         else:
             for index in indices:
                 yield from line_lists(items[index], depth + 1)
-
-
-def _refuse_two(pair: Sequence[Any]) -> None:
-    first, second = pair
-    raise InputError(
-        f"In known_lines, {first} and {second} may be one interval or two lines. Write "
-        f"[({first}, {second})] for the interval, or [{first}, {second}] for the "
-        "lines, in one flat list with any files."
-    )
 
 
 def _is_scalar(item: Any) -> bool:
@@ -101,30 +95,24 @@ def _entry(item: Any) -> Entry | None:
     if len(item) > len(SEVEN) + 1:
         return None
     cells = list(getattr(item, "quantity", item) if _unit(item) is not None else item)
-    # As the csv module gives them.
-    cells = [
-        float(cell) if isinstance(cell, str) and _is_plain_number(cell) else cell
-        for cell in cells
-    ]
+    # Numbers may be text, as the csv module gives them.
+    cells = [float(cell) if _is_numeral(cell) else cell for cell in cells]
     is_labelled = len(cells) > 1 and isinstance(cells[-1], str)
     label = str(cells.pop()) if is_labelled else ""
-    if len(cells) not in _BY_COUNT or not all(map(_is_scalar, cells)):
-        return None
-    if any(isinstance(cell, str) for cell in cells):
-        return None
+    is_numeric = all(_is_scalar(cell) and not isinstance(cell, str) for cell in cells)
     # Seven frequencies are not LIGO's seven columns, whose second is a small count.
-    if len(cells) == len(SEVEN) and cells[1] not in range(4):
-        return None
-    return cells, label
+    is_row = is_numeric and (len(cells) != len(SEVEN) or cells[1] in range(4))
+    return (cells, label) if is_row and len(cells) in BY_COUNT else None
 
 
-def _is_plain_number(text: str) -> bool:
-    return is_number(text.strip()) and text.isascii() and not set(text) & set(",dD")
+def _is_numeral(cell: Any) -> bool:
+    is_text = isinstance(cell, str) and cell.isascii()
+    return is_text and is_number(cell.strip()) and not set(cell) & set(",dD")
 
 
 def _rows(entries: Sequence[Entry], start: int) -> LineList:
     values = np.array([_hertz(cells, "known_lines") for cells, _ in entries])
-    columns = dict(zip(_BY_COUNT[values.shape[1]], values.T, strict=True))
+    columns = dict(zip(BY_COUNT[values.shape[1]], values.T, strict=True))
     labels = [label for _, label in entries]
     return expand(columns, labels, lambda row: f"Known line {start + row}")
 
@@ -156,22 +144,15 @@ def _is_objects(values: Any) -> bool:
     return np.ndim(values) > 0 and getattr(values, "dtype", None) == np.dtype(object)
 
 
-def _columns(table: Any) -> dict[str, Any]:
-    if hasattr(table, "to_pydict"):
-        return dict(table.to_pydict())
-    if isinstance(table, np.ndarray):
-        return {name: table[name] for name in table.dtype.names or ()}
-    if hasattr(table, "reset_index") and any(table.index.names):
-        table = table.reset_index()
-    return {str(key): table[key] for key in table.keys()}  # noqa: SIM118 (astropy)
-
-
 def _table(table: Any) -> LineList:
     source = f"the {type(table).__name__} of known lines"
-    given = _columns(table)
+    given = {
+        name: each.to_pylist() if hasattr(each, "to_pylist") else each
+        for name, each in named_columns(table)
+    }
     roles = names.roles(list(given))
-    if list(given) == [str(i) for i in range(len(given))] and len(given) in _BY_COUNT:
-        roles = list(_BY_COUNT[len(given)])
+    if list(given) == [str(i) for i in range(len(given))] and len(given) in BY_COUNT:
+        roles = list(BY_COUNT[len(given)])
     others = [
         np.atleast_1d(np.asarray(values)).dtype.kind
         for values, role in zip(given.values(), roles, strict=True)
@@ -201,10 +182,10 @@ def _table(table: Any) -> LineList:
         raise InputError(f"The columns of {source} must be 1-D and of one length.")
     texts = [each for each in texts if any(each[1])]
     labels = min(texts, key=lambda each: each[0])[1] if texts else [""] * shape[0]
-    return expand(columns, labels, lambda row: f"Row {row} of {source}")
+    is_o4 = any("segment" in name.casefold() for name in given)
+    return expand(columns, labels, lambda row: f"Row {row} of {source}", is_o4)
 
 
 def _text(cell: Any) -> str:
-    if isinstance(cell, bytes):
-        return cell.decode(errors="replace").strip()
-    return cell.strip() if isinstance(cell, str) else ""
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
+    return text.strip() if isinstance(text, str) else ""

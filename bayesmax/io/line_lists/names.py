@@ -1,7 +1,7 @@
 """What the name of a line list's column says that it holds, and in which unit."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from enum import StrEnum, auto
 from functools import lru_cache
 
@@ -36,6 +36,8 @@ SEVEN = (
 )
 COUNTS = frozenset({Role.TYPE, Role.FIRST, Role.LAST})
 NUMERIC = frozenset(Role) - {Role.LABEL, Role.ASIDE, Role.UNKNOWN}
+# What so many numbers in a row are, if nothing names them.
+BY_COUNT = {1: (Role.FREQUENCY,), 2: (Role.LOW, Role.HIGH), 7: SEVEN}
 NAME_THEM = (
     "Name the columns in a header: 'low high', 'frequency', 'frequency width' or "
     "'frequency half_width'."
@@ -68,21 +70,19 @@ _PATTERNS = {
     Role.ASIDE: "|unnamed0|index|id|n|no|number|row|harmonic|amp|amplitude|height|power"
     "|asd|psd|snr|q|strength|persistence|coherence|significance|detector|ifo|run",
 }
-_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
+BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
 _HERTZ = re.compile(
     r"(?:(?<![a-zA-Z])(?:in )?([a-zA-Zµμ]?)|(?<=[a-z])([mk]?)(?=Hz))(?i:hz|hertz)\b"
 )
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "m": 1e-3, "n": 1e-9} | dict.fromkeys(
     "uµμ", 1e-6
 )
-# "First visible harmonic" and a unit.
-_LONGEST_NAME = 5
 
 
 @lru_cache(maxsize=1024)
 def role(name: str) -> Role:
     """Say what a column of this name holds."""
-    bare = _HERTZ.sub("", _BRACKETS.sub("", name)).casefold().replace("δ", "delta")
+    bare = _HERTZ.sub("", BRACKETS.sub("", name)).casefold().replace("δ", "delta")
     bare = re.sub(r"[\W_]", "", bare)
     if not bare and _HERTZ.search(name):
         return Role.FREQUENCY
@@ -138,30 +138,12 @@ def hertz(name: str, source: str) -> float:
         if (prefix := unit[1] or unit[2] or "") in _PREFIXES:
             return _PREFIXES[prefix]
     else:
-        note = "".join(map("".join, _BRACKETS.findall(name))).strip()
+        note = "".join(map("".join, BRACKETS.findall(name))).strip()
         # A note on a width may be "half", but one on an edge matters only as a unit.
         is_edge = role(name) in (Role.LOW, Role.HIGH, Role.FREQUENCY)
-        if not note or (is_edge and not re.search(r"(?i)bin|rad|rpm|[/%]", note)):
+        if not note or (is_edge and not re.search(r"(?i)bin|rad|rpm|[/%?]", note)):
             return 1.0
     raise InputError(
         f"{source}: the unit of {quoted(name)} is not known. Give the column in Hz, "
         "kHz, mHz, uHz or nHz."
     )
-
-
-def words(line: str) -> list[str]:
-    """Split a header at blanks, keeping each unit with its name."""
-    word = r'"[^"]*"|[^\s\[(]+'
-    unit = rf"\s*(?:{_BRACKETS.pattern})|\s+(?:in |/ ?)?\w?Hz\b"
-    found = re.finditer(rf"(?:{word})(?:{unit})*", line)
-    return [each[0].strip('",') for each in found if each[0] not in ("and", ",")]
-
-
-def groupings(parts: Sequence[str]) -> Iterator[list[str]]:
-    """Yield each way to join words into names, as in `low frequency high frequency`."""
-    if not parts:
-        yield []
-    for count in range(1, min(len(parts), _LONGEST_NAME) + 1):
-        name = " ".join(parts[:count])
-        if count == 1 or role(name) != Role.UNKNOWN:
-            yield from ([name, *rest] for rest in groupings(parts[count:]))

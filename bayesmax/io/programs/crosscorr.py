@@ -8,7 +8,7 @@ from math import isclose
 from pathlib import Path, PurePath
 
 from bayesmax.io.blocks import Origin
-from bayesmax.io.programs.header import NUMBER, Header, companion
+from bayesmax.io.programs.header import NUMBER, Header, companion, span_of
 
 _NAMES = ("freq", "tp", "argp", "asini", "ecc", "period", "estSens", "evSquared", "rho")
 # The program is known by the decimals of its frequency, GPS time, asini and period.
@@ -27,31 +27,36 @@ def recognise(header: Header) -> Origin | None:
     # The last row of a job that was killed may be cut.
     if any(header.names) or not rows or not all(map(_ROW.fullmatch, rows[:-1] or rows)):
         return None
-    total, capacity = _sizes(header)
+    log = _own_log(header)
+    numbers = {
+        key: float(text) for key, text in log.items() if re.fullmatch(NUMBER, text)
+    }
+    total, capacity = int(log.get("TemplatenumTotal", 0)), int(log.get("numCand", 1))
+    sky = [name for name in ("alpha", "delta") if f"{name}Rad" in numbers]
     return Origin(
         "crosscorr_v2",
         "rho",
         rankings=("rho",),
-        n_templates=total,
-        n_rows=total and capacity and min(total, capacity),
+        n_templates=total or None,
+        n_rows=min(total, capacity),
         names=_NAMES,
+        span=span_of(numbers.get("startTime"), numbers.get("endTime")),
+        constants=tuple((name, numbers[f"{name}Rad"]) for name in sky),
+        files=(log["path"],) if log else (),
     )
 
 
-def _sizes(header: Header) -> tuple[int | None, int | None]:
-    """Return the sizes of the bank and of the toplist, if one log is this job's."""
+def _own_log(header: Header) -> Log:
+    """Return this job's log, unless there is none, or several that disagree."""
     if header.path is None:
-        return None, None
+        return {}
     name = _COMPRESSED.sub("", header.path.name)
+    sensitivity = header.rows[0][_NAMES.index("estSens")]
     for logs in _candidates(header.path.with_name(name)):
-        sizes = {
-            (int(log["TemplatenumTotal"]), int(log.get("numCand", 1)))
-            for log in logs
-            if _agrees(log, header.rows[0][_NAMES.index("estSens")])
-        }
-        if sizes:
-            return sizes.pop() if len(sizes) == 1 else (None, None)
-    return None, None
+        if own := [log for log in logs if _agrees(log, sensitivity)]:
+            sizes = {(log["TemplatenumTotal"], log.get("numCand")) for log in own}
+            return own[0] if len(sizes) == 1 else {}
+    return {}
 
 
 def _candidates(toplist: Path) -> Iterator[list[Log]]:
@@ -80,7 +85,7 @@ def _log(path: Path) -> Log:
         if path.is_file():
             with path.open("rb") as handle:
                 if handle.read(11) == b"[UserInput]":
-                    return dict(_SETTING.findall(companion(path)))
+                    return dict(_SETTING.findall(companion(path)), path=str(path))
     return {}
 
 

@@ -1,6 +1,7 @@
 """lalpulsar_HierarchSearchGCT."""
 
 import re
+from pathlib import Path
 
 from bayesmax.io.blocks import Origin
 from bayesmax.io.programs.header import NUMBER, Header, companion, span_of
@@ -17,7 +18,10 @@ def recognise(header: Header) -> Origin | None:
     # The arguments are recorded as typed: --nCand1=5, --nCand1 5, -n 5 or -n5.
     arguments = " ".join(re.findall(r"argv\[\d+\]: '(.*)'", header.text))
     sizes = re.findall(r" (?:--nCand1[= ]|-n ?)(\d+)(?!\S)", arguments)
-    segments = _segments(header)
+    # The header has only the name of the list. --nStacksMax is just an upper limit.
+    lists = re.findall(r"--segmentList(?:=|'\n.*?: ')(.*)'", header.text)[-1:]
+    files = [header.path.parent / name for name in lists if header.path]
+    segments = _segments(files[0], header.path) if files and header.path else []
     dof = 4.0 * len(segments)
     return Origin(
         "HierarchSearchGCT",
@@ -27,23 +31,17 @@ def recognise(header: Header) -> Origin | None:
         dof=(("<2F>", dof), ("<2Fr>", dof)) if dof else (),
         writes_done=True,
         span=span_of(segments[0][0], segments[-1][1]) if segments else None,
+        files=tuple(map(str, files)),
         ref_time=header.number(r"--refTime(?:=|'\n.*?: ')"),
     )
 
 
-def _segments(header: Header) -> list[tuple[float, float]]:
-    """Return each segment's start and end. The header has only the name of their list.
-
-    `--nStacksMax` will not do: it is an upper limit.
-    """
-    found = re.findall(r"--segmentList(?:=|'\n.*?: ')(.*)'", header.text)
-    if not found or header.path is None:
-        return []
-    path = header.path.parent / found[-1]
+def _segments(path: Path, output: Path) -> list[tuple[float, float]]:
+    """Return the start and the end of each segment in a list, in order."""
     lines = [line.split() for line in companion(path).splitlines()]
     segments = [words for words in lines if words and words[0][0] not in "#%"]
     # A list that is newer than the output may be that of another search.
-    if not segments or path.stat().st_mtime > header.path.stat().st_mtime:
+    if not segments or path.stat().st_mtime > output.stat().st_mtime:
         return []
     times = [re.match(f"({NUMBER}) ({NUMBER})", " ".join(row)) for row in segments]
     pairs = sorted((float(each[1]), float(each[2])) for each in times if each)

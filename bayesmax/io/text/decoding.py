@@ -3,14 +3,16 @@
 import codecs
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from bayesmax.errors import InputError
+from bayesmax.io.sources import Source
 
 MAX_LINE_BYTES = 1 << 20
+# Large, because each block waits several times for the GIL if JAX is importing.
+BLOCK_BYTES = 1 << 24
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _ENCODINGS = (
@@ -46,12 +48,17 @@ def line_blocks(
         yield number, rest
 
 
-def is_verbatim(path: Path) -> bool:
-    """Whether a file starts as `line_blocks` yields it, with nothing to convert."""
-    with path.open("rb") as handle:
-        start = handle.read(1 << 16)
-    marks = (codecs.BOM_UTF8, *(mark for mark, _ in _ENCODINGS))
-    return b"\r" not in start and not any(re.match(mark, start) for mark in marks)
+def blocks_from(source: Source, line: int) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the text from a line on, with each block's line number and offset."""
+    offset = 0
+    with source.open(last=True) as handle:
+        for number, block in line_blocks(handle, source.name, BLOCK_BYTES):
+            start = 0
+            while number < line and start < len(block):
+                start, number = block.find(b"\n", start) + 1 or len(block), number + 1
+            if start < len(block):
+                yield number, offset + start, block[start:]
+            offset += len(block)
 
 
 def count_lines(block: bytes | memoryview) -> int:

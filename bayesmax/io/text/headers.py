@@ -1,17 +1,20 @@
 """Telling a text table's column names from titles, units and damaged rows."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
-from bayesmax.io.columns import is_familiar
+from bayesmax.io.columns import is_familiar, lists_columns
 from bayesmax.io.text import tokens
 from bayesmax.io.text.tokens import MISSING, WHITESPACE, is_number
 
 _BRACKETED = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
 _UNIT = re.compile(
-    rf"{_BRACKETED.pattern}|[-=]*|(hz|rad|deg|s)([/ ]s(\^?-?\d)?)?|units?|none",
+    rf"{_BRACKETED.pattern}|[-=:]*|units?|none"
+    r"|([kmuµμn]?hz|rad(ians)?|deg(rees)?|s)([/ ]s(\^?-?\d)?)?",
     re.IGNORECASE,
 )
+_OTHER_UNIT = re.compile(r"(?i)deg|hour|[kmuµμn]hz")
 _PROSE = {"against", "and", "for", "from", "in", "of", "the", "values", "versus", "vs"}
 _DAMAGED_NUMBER = re.compile(rf"(?<!\w)[-+]?\d+[.,]\d|{tokens.SPREADSHEET_ERROR}")
 
@@ -20,6 +23,15 @@ def is_units(line: str) -> bool:
     """Whether a line holds only units, or only rules off the header."""
     words = re.split(r'[\s,;|"]+', _BRACKETED.sub(" ", line.lstrip("#% \t")))
     return all(_UNIT.fullmatch(word) for word in words)
+
+
+def units_in(lines: Sequence[str], delimiter: str, count: int) -> dict[int, str]:
+    """Return each column's unit, if a row of units gives another than Hz or radians."""
+    for line in filter(_OTHER_UNIT.search, filter(is_units, lines)):
+        cells = tokens.split(line.lstrip("#% "), delimiter)
+        # With too few of them, nothing shows which column each belongs to.
+        return dict(enumerate(cells if len(cells) >= count else "?" * count))
+    return {}
 
 
 def is_title(row: Sequence[str]) -> bool:
@@ -33,16 +45,12 @@ def _names(line: str, delimiter: str, widths: range) -> tuple[str, ...]:
     if not tokens.is_comment(line):
         is_single = widths == range(1, 2) and not re.search("[,;\t]", line)
         options = [
-            [line.strip().strip('"')]
-            if is_single
-            else tokens.split_loosely(line, delimiter)
+            [line.strip().strip('"')] if is_single else tokens.split(line, delimiter)
         ]
     else:
         text = re.sub(r"(?i)^[#%\s]*(columns?:)?", "", line.replace("\xa0", " "))
         # numpy.savetxt does not make the header's delimiter match that of the rows.
-        options = [
-            tokens.split_loosely(text, mark) for mark in (delimiter, ",", WHITESPACE)
-        ]
+        options = [tokens.split(text, mark) for mark in (delimiter, ",", WHITESPACE)]
         options = [[name.rstrip(",") for name in names] for names in options]
         options = [names for names in options if _PROSE.isdisjoint(names)]
     for names in options:
@@ -61,12 +69,29 @@ def _attach_units(words: Sequence[str]) -> list[str]:
     return names
 
 
+def numeric_columns(rows: Sequence[Sequence[str]]) -> tuple[range, list[int]]:
+    """Return the numbers of cells that a usual row may have, and which are numbers."""
+    widths = Counter(map(len, rows))
+    width = max(widths, key=lambda each: (widths[each], each))
+    usual = [row for row in rows if len(row) == width]
+    used = max(map(tokens.filled, usual))
+    counts = [sum(is_number(row[column]) for row in usual) for column in range(used)]
+    numeric = [column for column in range(used) if 2 * counts[column] >= len(usual)]
+    return range(used, width + 1), numeric
+
+
 def find_header(
-    lines: dict[int, str], delimiter: str, widths: range, numeric: Sequence[int]
+    lines: Mapping[int, str], delimiter: str, rows: Sequence[Sequence[str]]
 ) -> tuple[int, tuple[str, ...]]:
     """Return the header's line and names: the last to fit, a familiar one first."""
+    widths, numeric = numeric_columns(rows)
+    comments = [i for i in lines if tokens.is_comment(lines[i])]
+    remarks = [i for i in comments if not is_units(lines[i])]
+    # Names are in the last comment, unless a note was added below them.
+    remarks = [i for i in remarks[-5:-1] if lists_columns(lines[i])] + remarks[-1:]
     found = []
-    for number, line in lines.items():
+    for number in lines.keys() - comments | set(remarks):
+        line = lines[number]
         names = _names(line, delimiter, widths)
         heads = [names[column] for column in numeric] if names else []
         familiar = any(map(is_familiar, heads))

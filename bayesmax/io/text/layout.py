@@ -1,18 +1,21 @@
-"""Working out a text table's delimiter, header and decimal mark from its start."""
+"""Working out a text table's delimiter, header and decimal mark from its start.
+
+It serves both a search's output and a list of lines. A list's rows are *ragged*: their
+labels may hold delimiters unquoted, so only their first run of numbers is regular.
+"""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from bayesmax.errors import InputError
 from bayesmax.io.blocks import check_width, quoted
-from bayesmax.io.columns import lists_columns
 from bayesmax.io.programs import JOB_START
 from bayesmax.io.text import tokens
 from bayesmax.io.text.decoding import split_lines
-from bayesmax.io.text.headers import find_header, is_title, is_units
-from bayesmax.io.text.tokens import MISSING, WHITESPACE, is_number
+from bayesmax.io.text.headers import is_title, is_units, numeric_columns, units_in
+from bayesmax.io.text.tokens import MISSING, WHITESPACE, first_numbers, is_number
 
 MAX_HEADER_LINES = 10_000
 _MAX_HEADER_BYTES = 1 << 24
@@ -21,11 +24,14 @@ _LISTING_LINES, _LISTING_BYTES = 2_000_000, 1 << 27
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 1 << 21
 
-# The comma comes last, as it may be a decimal mark between any of the others.
-_DELIMITERS = (";", "\t", "|", ",")
+# Letters in the first word of a title such as "List 2".
+_SHORTEST_TITLE = 4
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
-Rows = dict[int, list[str]]
+Rows = Sequence[Sequence[str]]
+# Given the lines above the rows, the delimiter and some rows, it returns the number of
+# the header's line and the columns' names, or 0 and no names.
+FindHeader = Callable[[Mapping[int, str], str, Rows], tuple[int, tuple[str, ...]]]
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Layout:
     Attributes:
         delimiter: What separates cells. A space stands for any run of blanks.
         names: Each column's name, or `""`.
+        units: Each column's unit, if a row below the names gives them.
         first_line: The number of the first line of data.
         comments: The comment lines above it.
         sample: The cells of the first rows, by line number.
@@ -44,9 +51,10 @@ class Layout:
 
     delimiter: str
     names: tuple[str, ...]
+    units: Mapping[int, str]
     first_line: int
     comments: tuple[str, ...]
-    sample: Rows
+    sample: dict[int, list[str]]
     width: int
     padded: bool = False
 
@@ -77,137 +85,173 @@ def head(blocks: Iterator[tuple[int, bytes]], source: str) -> list[str]:
     return lines
 
 
-def detect(lines: Sequence[str], source: str, decimal: str | None) -> Layout:
+def detect(
+    lines: Sequence[str],
+    source: str,
+    decimal: str | None,
+    find_header: FindHeader,
+    is_ragged: bool = False,
+) -> Layout:
     """Work out the layout of a table from its first lines."""
     numbered = {i: line for i, line in enumerate(lines, 1) if not tokens.is_blank(line)}
     comments = {i: line for i, line in numbered.items() if tokens.is_comment(line)}
     content = {i: line for i, line in numbered.items() if i not in comments}
-    delimiter = _delimiter(content, source, decimal)
-    rows = {i: tokens.split_loosely(line, delimiter) for i, line in content.items()}
+    delimiter = _delimiter(list(numbered.values()), source, decimal, is_ragged)
+    rows = {i: tokens.split(line, delimiter) for i, line in content.items()}
     rows = {i: row for i, row in rows.items() if any(row) or len(row) == 1}
-    body = _body(list(rows.values()))
-    if not body:
-        return _without_numbers(content, comments)
+    if not (body := _body(list(rows.values()))):
+        # A job may write its header and no rows.
+        header = tuple(line for line in comments.values() if "DONE" not in line)
+        names = tuple(header[-1].lstrip("#% ").split()) if header else ()
+        first = min(content, default=1)
+        return Layout(WHITESPACE, names, {}, first, header, {}, len(names))
 
-    width = _usual_width(body)
-    body = [row for row in body if len(row) == width]
-    used = max(map(tokens.filled, body))
-    numeric = [
-        column
-        for column in range(used)
-        if 2 * sum(is_number(row[column]) for row in body) >= len(body)
-    ]
-    sound = (i for i, row in rows.items() if _is_sound(row, used, numeric))
+    widths, numeric = numeric_columns(body)
+    is_sound = _like_list(body) if is_ragged else _like_table(widths.start, numeric)
+    sound = (i for i, row in rows.items() if is_sound(row))
     first = next(sound, None) or next(i for i, row in rows.items() if row in body)
-
-    above = {i: content[i] for i in rows if i < first}
-    remarks = [i for i in comments if i < first and not is_units(comments[i])]
-    # Names are in the last comment, unless a note was added below them.
-    remarks = [i for i in remarks[-5:-1] if lists_columns(comments[i])] + remarks[-1:]
-    candidates = above | {i: comments[i] for i in remarks}
-    header, names = find_header(candidates, delimiter, range(used, width + 1), numeric)
+    above = {
+        i: x for i, x in numbered.items() if i < first and (i in rows or i in comments)
+    }
+    at, names = find_header(above, delimiter, body)
+    may_have_titles = not names or (is_ragged and at in comments)
     # A damaged first row must not pass for a title or for a row of units.
-    for i in above:
-        if i > header and not (is_units(content[i]) if names else is_title(rows[i])):
+    for i in (i for i in rows if at < i < first):
+        is_prose = is_title(rows[i]) and not (is_ragged and _may_be_listed(rows[i]))
+        if not ((names and is_units(content[i])) or (may_have_titles and is_prose)):
             first = i
             break
     sample = {i: row for i, row in rows.items() if i >= first}
+    check_width(source, widths[-1])
     return Layout(
         delimiter,
-        names or ("",) * used,
+        names or ("",) * widths.start,
+        units_in([above[i] for i in above if at < i < first], delimiter, len(names)),
         first,
         tuple(line for i, line in comments.items() if i < first),
         sample,
-        width,
+        widths[-1],
         delimiter == WHITESPACE
         and any(content[i] != " ".join(rows[i]) for i in sample),
     )
 
 
-def decimal_mark(layout: Layout, indices: Sequence[int], source: str) -> str:
-    """Return the decimal mark of some columns, or ask if they do not show it."""
-    numbers = [
-        (line, row[index])
-        for line, row in layout.sample.items()
-        for index in indices
-        if index < len(row) and is_number(row[index])
-    ]
+def decimal_mark(cells: Sequence[tuple[int, str]], delimiter: str, source: str) -> str:
+    """Return the decimal mark of some cells, given with their lines, or ask for it."""
+    numbers = [(line, cell) for line, cell in cells if is_number(cell)]
     commas = [(line, cell) for line, cell in numbers if "," in cell]
     if len(commas) <= sum("." in cell for _, cell in numbers):
         return "."
     # Semicolons separate cells where, and because, the comma is the decimal mark.
-    if layout.delimiter != ";" and all(_THOUSANDS.fullmatch(c) for _, c in commas):
+    if delimiter != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
         line, cell = commas[0]
         raise InputError(
             f"{source}, line {line}: the comma in {quoted(cell)} may mark decimals or "
-            'thousands. Pass decimal="," (--decimal ,) or remove the commas.'
+            'thousands. Pass decimal="," (--decimal ,) when reading it, or write '
+            "decimals with a point and thousands with nothing."
         )
     return ","
 
 
-def _body(rows: Sequence[list[str]]) -> list[list[str]]:
+def parsed(cell: str, decimal: str, place: str) -> float:
+    """Return a cell's number or NaN, or refuse it. `place` says where it is."""
+    if (value := tokens.value(cell, decimal)) is not None:
+        return value
+    remedy = "Repair or remove that line."
+    if is_number(cell):
+        remedy = (
+            f"The decimal mark is taken to be {decimal!r}. Use one mark and no "
+            "thousands separators, or pass decimal= (--decimal)."
+        )
+    elif is_number("".join(filter(str.isalnum, cell))):
+        remedy = "Write it plainly, without thousands separators or symbols."
+    raise InputError(f"{place} is {quoted(cell)}, not a number. {remedy}")
+
+
+def _body(rows: Rows) -> Rows:
     """The later rows that hold a number: those least likely to be titles."""
     numeric = [row for row in rows if any(map(is_number, row))]
     numeric = [row for row in numeric if not is_title(row)] or numeric
     return numeric[(len(numeric) - 1) // 2 :]
 
 
-def _usual_width(rows: Sequence[list[str]]) -> int:
-    counts = Counter(map(len, rows))
-    return max(counts, key=lambda width: (counts[width], width))
+def _like_table(used: int, numeric: Sequence[int]) -> Callable[[Sequence[str]], bool]:
+    """Return the test for a row with the usual cells, and numbers where others have."""
+
+    def is_sound(row: Sequence[str]) -> bool:
+        if not tokens.filled(row) <= used <= len(row):
+            return False
+        values = [row[column] for column in numeric if row[column] not in MISSING]
+        return bool(values) and all(map(is_number, values))
+
+    return is_sound
 
 
-def _delimiter(content: dict[int, str], source: str, decimal: str | None) -> str:
-    lines = list(content.values())
-    later = lines[len(lines) // 2 :][-30:]
+def _like_list(body: Rows) -> Callable[[Sequence[str]], bool]:
+    """Return the test for a row whose first numbers stand as those of others do."""
+    runs = list(map(first_numbers, body))
+    leads = 2 * sum(run.start == 0 for run in runs) > len(runs)
+    least = min(2, *map(len, runs))
+    return lambda row: (
+        len(first_numbers(row)) >= least and (is_number(row[0]) or not leads)
+    )
+
+
+def _may_be_listed(row: Sequence[str]) -> bool:
+    """Whether a line has too many digits to be the title of a list."""
+    count = len(first_numbers(row))
+    is_short = len(row[0]) < _SHORTEST_TITLE
+    return count > (0 if is_short else 1) or bool(re.match(r"\W*\d", row[0]))
+
+
+def _delimiter(
+    lines: Sequence[str], source: str, decimal: str | None, is_ragged: bool
+) -> str:
+    content = [line for line in lines if not tokens.is_comment(line)]
+    later = content[len(content) // 2 :][-30:]
     splits = {}
-    for delimiter in (*_DELIMITERS, WHITESPACE):
-        rows = [tokens.split_loosely(line, delimiter) for line in later]
+    for mark in tokens.DELIMITERS:
+        rows = [tokens.split(line, mark) for line in later]
         check_width(source, min(map(len, rows), default=0))
-        splits[delimiter] = [row for row in rows if any(map(is_number, row))]
+        splits[mark] = [row for row in rows if any(map(is_number, row))]
     most = max(map(len, splits.values()))
     fitting = [
-        delimiter
-        for delimiter, rows in splits.items()
-        if 2 * len(rows) > most and (delimiter == WHITESPACE or _usual_width(rows) > 1)
+        mark
+        for mark, rows in splits.items()
+        if 2 * len(rows) > most
+        and (mark == WHITESPACE or 2 * sum(len(row) > 1 for row in rows) >= len(rows))
     ]
-    widths = {delimiter: set(map(len, rows)) for delimiter, rows in splits.items()}
+    widths = {mark: set(map(len, rows)) for mark, rows in splits.items()}
     if "\t" in fitting and len(widths["\t"]) > 1 and len(widths[WHITESPACE]) == 1:
         fitting.remove("\t")  # These tabs only align the columns.
-    if WHITESPACE in fitting and widths[WHITESPACE] == {1} and "," in fitting:
-        return _lone_comma(content, decimal)
-    words = [word for row in splits[WHITESPACE] for word in row if "," in word]
-    are_decimal = 2 * sum(map(is_number, words)) > len(words)
-    if are_decimal and "," in fitting and WHITESPACE in fitting:
-        fitting.remove(",")
+    header = _line_above(lines if is_ragged else content, fitting) if fitting else ""
+    if WHITESPACE in fitting and "," in fitting:
+        if widths[WHITESPACE] == {1}:
+            # Rows such as 12,5 may be one number or two.
+            is_one = header in content and "," not in header
+            return WHITESPACE if decimal == "," or (is_one and not decimal) else ","
+        words = [word for row in splits[WHITESPACE] for word in row if "," in word]
+        is_stated = is_ragged and ("," in header or decimal == ".")
+        if 2 * sum(map(is_number, words)) > len(words) and not is_stated:
+            fitting.remove(",")
 
-    def is_numeric(delimiter: str) -> bool:
-        rows = splits[delimiter]
-        clean = sum(all(is_number(c) or c in MISSING for c in row) for row in rows)
-        return 2 * clean > len(rows)
+    def merit(mark: str) -> tuple[int, ...]:
+        rows = splits[mark]
+        if not is_ragged:
+            clean = sum(all(is_number(c) or c in MISSING for c in row) for row in rows)
+            return (2 * clean > len(rows),)
+        runs = list(map(first_numbers, rows))
+        leading = sorted(0 if run.start else len(run) for run in runs)[len(runs) // 2]
+        is_in_header = mark in ",;" and mark in header
+        return leading > 1, is_in_header, leading > 0, sum(map(len, runs))
 
-    return next(filter(is_numeric, fitting), fitting[0] if fitting else WHITESPACE)
-
-
-def _lone_comma(content: dict[int, str], decimal: str | None) -> str:
-    """Settle rows such as `12,5`, which may be one number or two."""
-    lines = [line.strip() for line in content.values()]
-    first = next(i for i, line in enumerate(lines) if is_number(line.strip('"')))
-    if decimal is None and first:
-        return "," if "," in lines[first - 1] else WHITESPACE
-    return WHITESPACE if decimal == "," else ","
-
-
-def _is_sound(row: Sequence[str], used: int, numeric: Sequence[int]) -> bool:
-    if not tokens.filled(row) <= used <= len(row):
-        return False
-    values = [row[column] for column in numeric if row[column] not in MISSING]
-    return bool(values) and all(map(is_number, values))
+    return max(fitting, key=merit, default=WHITESPACE)
 
 
-def _without_numbers(content: dict[int, str], comments: dict[int, str]) -> Layout:
-    """The layout of a job that wrote its header and no rows."""
-    header = [line for line in comments.values() if "DONE" not in line]
-    names = header[-1].lstrip("#% ").split() if header else []
-    first = min(content, default=1)
-    return Layout(WHITESPACE, tuple(names), first, tuple(header), {}, len(names))
+def _line_above(lines: Sequence[str], marks: Sequence[str]) -> str:
+    """Return the line above the first that has a number under every delimiter."""
+    for above, line in pairwise(["", *lines]):
+        cells = (tokens.split(line, mark) for mark in marks)
+        if not tokens.is_comment(line) and all(any(map(is_number, c)) for c in cells):
+            return above
+    return ""

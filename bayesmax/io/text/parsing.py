@@ -1,21 +1,20 @@
 """Turning a block of text rows into numbers: by Arrow, or else line by line."""
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
+from math import isfinite, isnan
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesmax.errors import InputError
-from bayesmax.io.arrow import from_arrow
-from bayesmax.io.blocks import Block, quoted
-from bayesmax.io.columns import label
+from bayesmax.io.arrays import floats
+from bayesmax.io.blocks import Block, label, quoted
 from bayesmax.io.text import tokens
 from bayesmax.io.text.decoding import MAX_LINE_BYTES, count_lines, split_lines
-from bayesmax.io.text.layout import Layout
+from bayesmax.io.text.layout import Layout, parsed
 from bayesmax.validation import Floats
 
 # A block that Arrow refuses is retried in pieces, so one odd line slows few others.
@@ -26,13 +25,24 @@ _SPACE, _NEWLINE = b" \n"
 
 @dataclass(frozen=True)
 class Parser:
-    """Reads some columns of one text table, whose comments were blanked out."""
+    """Reads some columns of one text table, whose comments were blanked out.
+
+    Attributes:
+        source: The table's name in messages.
+        layout: How it is written.
+        indices: The columns that must be numbers.
+        decimal: Their decimal mark.
+        optional: Further columns, which come as NaN where they are not numbers.
+        given_up: Those of them that lacked a template's value. They are NaN from then
+            on, so that a column of text does not slow the reading of all.
+    """
 
     source: str
     layout: Layout
     indices: Sequence[int]
     decimal: str
-    optional: Sequence[int] = ()
+    optional: Sequence[int]
+    given_up: set[int] = field(default_factory=set)
 
     def parse(self, number: int, block: bytes) -> Iterator[Block]:
         """Yield the rows of a block whose first line has this number."""
@@ -49,17 +59,20 @@ class Parser:
 
     def rows(self, number: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
         """Yield the line number and cells of each row of data."""
-        names = list(self.layout.names)
+        names, delimiter = list(self.layout.names), self.layout.delimiter
         for line_number, line in enumerate(split_lines(block), number):
             if tokens.is_blank(line) or tokens.is_comment(line):
                 continue
-            try:
-                row = tokens.split(line, self.layout.delimiter)
-            except csv.Error as error:
+            row = tokens.split(line, delimiter)
+            if (
+                '"' in line
+                and delimiter != tokens.WHITESPACE
+                and _is_open(line, delimiter)
+            ):
                 raise InputError(
-                    f"{self.source}, line {line_number}: {error}. Repair the row; a "
-                    "cell cannot span lines."
-                ) from error
+                    f"{self.source}, line {line_number}: a quote is not closed. Repair "
+                    "the row; a cell cannot span lines."
+                )
             # Files that were joined repeat their header.
             is_header = any(names) and row[: len(names)] == names
             if not is_header and (any(row) or len(row) == 1):
@@ -87,7 +100,8 @@ class Parser:
         # Arrow's threads could outlive the interpreter while holding Python's memory.
         buffer = pa.allocate_buffer(len(data))
         memoryview(buffer).cast("B")[:] = data  # type: ignore[assignment]
-        wanted = [str(index) for index in (*self.indices, *self.optional)]
+        order = (*self.indices, *self.optional)
+        wanted = [str(index) for index in order if index not in self.given_up]
         try:
             table = arrow_csv.read_csv(
                 buffer,
@@ -110,12 +124,15 @@ class Parser:
             return None
         # These nulls could be blank rows or stray spaces, and not missing values.
         nulls = [column.null_count for column in table.columns]
-        if all(nulls) or (any(nulls) and self.layout.delimiter == tokens.WHITESPACE):
+        is_blank = all(nulls[: len(self.indices)])
+        if is_blank or (any(nulls) and self.layout.delimiter == tokens.WHITESPACE):
             return None
-        return [from_arrow(table[name], self.source, name) for name in wanted]
+        found = {int(name): floats(table[name], self.source, name) for name in wanted}
+        return [found.get(i, np.broadcast_to(np.nan, len(table))) for i in order]
 
     def _slowly(self, number: int, block: bytes) -> list[Floats]:
         width = len(self.layout.names)
+        names = {i: quoted(label(self.layout.names, i)) for i in self.indices}
         values = []
         for line, row in self.rows(number, block):
             if len(row) < width or tokens.filled(row) > self.layout.width:
@@ -124,28 +141,23 @@ class Parser:
                     f"the table has {width}, starting with {quoted(row[0])}. Repair or "
                     "remove that line."
                 )
-            cells = [self._value(line, row, index) for index in self.indices]
-            spare = [tokens.value(row[i], self.decimal) for i in self.optional]
-            values.append([*cells, *spare])
+            place = f"{self.source}, line {line}: "
+            cells = [
+                parsed(row[i], self.decimal, place + names[i]) for i in self.indices
+            ]
+            spare = {i: tokens.value(row[i], self.decimal) for i in self.optional}
+            if all(map(isfinite, cells)):
+                self.given_up.update(
+                    i for i, x in spare.items() if x is None or isnan(x)
+                )
+            values.append([*cells, *spare.values()])
         count = len(self.indices) + len(self.optional)
         return list(np.array(values, float).reshape(-1, count).T.copy())
 
-    def _value(self, line: int, row: Sequence[str], index: int) -> float:
-        cell = row[index]
-        if (value := tokens.value(cell, self.decimal)) is not None:
-            return value
-        remedy = "Repair or remove that line."
-        if tokens.is_number(cell):
-            remedy = (
-                f"The decimal mark is taken to be {self.decimal!r}: use one mark and "
-                "no thousands separators, or pass decimal= (--decimal)."
-            )
-        elif tokens.is_number("".join(filter(str.isalnum, cell))):
-            remedy = "Write it plainly, without thousands separators or symbols."
-        raise InputError(
-            f"{self.source}, line {line}: {quoted(cell)} in "
-            f"{quoted(label(self.layout.names, index))} is not a number. {remedy}"
-        )
+
+def _is_open(line: str, delimiter: str) -> bool:
+    pieces = map(str.lstrip, tokens.pieces(line, delimiter))
+    return any(piece.startswith('"') and piece.count('"') % 2 for piece in pieces)
 
 
 def _squeezed(block: bytes) -> NDArray[np.uint8]:

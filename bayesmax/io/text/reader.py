@@ -4,22 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from bayesmax.errors import InputError
-from bayesmax.io.blocks import Block, Origin, Table, Tally, check_width, quoted
+from bayesmax.io.blocks import Block, Origin, Reading, Table, quoted
 from bayesmax.io.columns import lists_columns
 from bayesmax.io.programs import JOB_START, Header, promised_rows, recognise
 from bayesmax.io.sources import Source
 from bayesmax.io.text import tokens
-from bayesmax.io.text.decoding import line_blocks, split_lines
+from bayesmax.io.text.decoding import blocks_from, line_blocks, split_lines
+from bayesmax.io.text.headers import find_header
 from bayesmax.io.text.layout import Layout, decimal_mark, detect, head
 from bayesmax.io.text.parsing import Parser, without_comments
-from bayesmax.io.text.recall import Notebook
-from bayesmax.validation import Floats
+from bayesmax.io.text.rows import TextRows
 
-# Large, because each block waits several times for the GIL if JAX is importing.
-BLOCK_BYTES = 1 << 24
 _HEAD_BYTES = 1 << 16
 # A last row is compared with up to 100 above it. Under 20 prove nothing.
 _MOST_COMPARED, _FEWEST_COMPARED = 100, 20
@@ -30,18 +26,11 @@ _CONSEQUENCE = (
 )
 
 
-def text_layout(source: Source, decimal: str | None) -> Layout:
-    """Read a text table's first lines and work out how it is written."""
-    with source.open() as handle:
-        lines = head(line_blocks(handle, source.name, _HEAD_BYTES), source.name)
-    layout = detect(lines, source.name, decimal)
-    check_width(source.name, layout.width)
-    return layout
-
-
 def text_table(source: Source, decimal: str | None) -> Table:
     """Describe a text table."""
-    layout = text_layout(source, decimal)
+    with source.open() as handle:
+        lines = head(line_blocks(handle, source.name, _HEAD_BYTES), source.name)
+    layout = detect(lines, source.name, decimal, find_header)
     path = None if source.once else source.path
     text, rows = "\n".join(layout.comments), tuple(layout.sample.values())
     origin = recognise(Header(source.name, text, layout.names, rows, path))
@@ -52,56 +41,30 @@ def text_table(source: Source, decimal: str | None) -> Table:
             f"{source.name} has no rows of numbers. Pass a table with one row for "
             "each template."
         )
-    if decimal is None and _may_be_one_column(layout):
+    is_pair = layout.delimiter == "," and layout.names == ("", "")
+    if is_pair and not decimal and all(tokens.is_number(",".join(r)) for r in rows):
         line, row = max(layout.sample.items(), key=lambda item: len(item[1]))
         raise InputError(
             f"{source.name}, line {line}: {quoted(','.join(row))} may be one number or "
             'two. Pass decimal="," (--decimal ,) for one column, or decimal="." '
             "(--decimal .) for two."
         )
-    blocks = partial(_blocks, source, layout, origin, decimal)
-    return Table(source.name, layout.names, blocks, origin, source.once)
-
-
-def _may_be_one_column(layout: Layout) -> bool:
-    return (
-        layout.delimiter == ","
-        and layout.names == ("", "")
-        and all(tokens.is_number(",".join(row)) for row in layout.sample.values())
-    )
-
-
-def data_blocks(source: Source, layout: Layout) -> Iterator[tuple[int, bytes]]:
-    """Yield the lines below the header, in numbered blocks."""
-    return ((number, block) for number, _, block in _placed_blocks(source, layout))
-
-
-def _placed_blocks(source: Source, layout: Layout) -> Iterator[tuple[int, int, bytes]]:
-    """Yield each block's first line number and its offset in the text, too."""
-    offset = 0
-    with source.open(last=True) as handle:
-        for number, block in line_blocks(handle, source.name, BLOCK_BYTES):
-            start = 0
-            while number < layout.first_line and start < len(block):
-                start, number = block.find(b"\n", start) + 1 or len(block), number + 1
-            if start < len(block):
-                yield number, offset + start, block[start:]
-            offset += len(block)
+    blocks = partial(_blocks, source, layout, decimal)
+    return Table(source.name, layout.names, blocks, layout.units, origin, source.once)
 
 
 def _blocks(
-    source: Source,
-    layout: Layout,
-    origin: Origin,
-    decimal: str | None,
-    indices: Sequence[int],
-    tally: Tally,
+    source: Source, layout: Layout, decimal: str | None, reading: Reading
 ) -> Iterator[Block]:
-    mark = decimal or decimal_mark(layout, indices, source.name)
-    parser = Parser(source.name, layout, indices, mark, tally.optional)
-    warn = tally.warnings.append
-    is_noted = tally.budget and len(layout.names) > len(indices)
-    notebook = Notebook(source, parser, tally.budget) if is_noted else None
+    origin, indices, warn = reading.origin, reading.indices, reading.warnings.append
+    sample = layout.sample.items()
+    cells = [(line, row[i]) for line, row in sample for i in indices if i < len(row)]
+    mark = decimal or decimal_mark(cells, layout.delimiter, source.name)
+    parser = Parser(source.name, layout, indices, mark, reading.optional)
+    is_noted = reading.budget and len(layout.names) > len(indices)
+    reading.take = notes = (
+        TextRows(source, parser, reading.budget) if is_noted else None
+    )
     if _starts_with_column_numbers(layout):
         warn(
             f"{source.name}, line {layout.first_line} was read as data, but looks like "
@@ -109,12 +72,11 @@ def _blocks(
             "remove it, or name the columns."
         )
     jobs, finished, above, is_cut = int(bool(layout.sample)), 0, b"", False
-    n_bytes, later = 0, []
-    for number, offset, lines in _placed_blocks(source, layout):
+    later: list[str] = []
+    for number, offset, lines in blocks_from(source, layout.first_line):
         block, comments = without_comments(lines)
-        n_bytes = offset + len(lines)
         later += comments if origin.n_rows else []
-        jobs += _joined_jobs(parser, origin, comments) if layout.sample else 0
+        jobs += _joined_jobs(reading, comments) if layout.sample and comments else 0
         finished += sum(line.strip('%",; \t') == "DONE" for line in comments)
         if not block.endswith(b"\n") and _is_cut(parser, origin, block, above):
             is_cut = True
@@ -123,17 +85,16 @@ def _blocks(
                 f"{quoted(split_lines(block)[0].strip())}. {_CONSEQUENCE} If the row "
                 "is whole, end it with a line break."
             )
-        elif block:
-            parsed = list(parser.parse(number, block))
-            if notebook:
-                notebook.add(offset, lines, block, _joined(parsed)[: len(indices)])
+        else:
+            parsed = list(parser.parse(number, block)) if block else []
+            if notes:
+                notes.add(offset, lines, block, parsed)
             yield from parsed
         above = block
-    tally.recall = notebook.recall(n_bytes) if notebook else None
     promised = promised_rows(origin, later, layout.names)
-    if tally.rows < promised and not is_cut:
+    if reading.rows < promised and not is_cut:
         warn(
-            f"{source.name} has {tally.rows:,} of the {promised:,} rows that "
+            f"{source.name} has {reading.rows:,} of the {promised:,} rows that "
             f"{origin.program} set out to write. {_CONSEQUENCE}"
         )
     if origin.writes_done and finished < max(jobs, 1):
@@ -142,13 +103,6 @@ def _blocks(
             f"{source.name} lacks the %DONE that {origin.program} writes when it "
             f"finishes.{advice}"
         )
-
-
-def _joined(blocks: Sequence[Block]) -> Sequence[Floats]:
-    if len(blocks) == 1:
-        return blocks[0].columns
-    columns = zip(*(block.columns for block in blocks), strict=True)
-    return [np.concatenate(pieces) for pieces in columns]
 
 
 def _starts_with_column_numbers(layout: Layout) -> bool:
@@ -161,14 +115,19 @@ def _starts_with_column_numbers(layout: Layout) -> bool:
     )
 
 
-def _joined_jobs(parser: Parser, origin: Origin, comments: Sequence[str]) -> int:
+def _joined_jobs(reading: Reading, comments: Sequence[str]) -> int:
     """Count the further jobs that `cat` joined on, and refuse those that clash."""
-    names = list(parser.layout.names)
+    names, origin = list(reading.names), reading.origin
     jobs = sum(bool(JOB_START.match(line)) for line in comments)
-    later = recognise(Header(parser.source, "\n".join(comments), parser.layout.names))
+    later = recognise(Header(reading.source, "\n".join(comments), reading.names))
+    if later.ref_time not in (None, origin.ref_time):
+        reading.warnings.append(
+            f"{reading.source} joins jobs with different reference times. The fit "
+            "takes the first, so its interval may be wrong. Fit them separately."
+        )
     if jobs and (origin.selects or later.selects):
         raise InputError(
-            f"{parser.source} joins the toplists of several jobs, which can be "
+            f"{reading.source} joins the toplists of several jobs, which can be "
             "complete down to different values. Pass the jobs' files separately."
         )
     for line in comments:
@@ -176,7 +135,7 @@ def _joined_jobs(parser: Parser, origin: Origin, comments: Sequence[str]) -> int
         is_header = len(words) == len(names) and lists_columns(line)
         if words != names and (is_header or sorted(words) == sorted(names)):
             raise InputError(
-                f"{parser.source} joins tables with different columns. Pass their "
+                f"{reading.source} joins tables with different columns. Pass their "
                 "files separately."
             )
     return jobs

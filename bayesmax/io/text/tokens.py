@@ -1,12 +1,14 @@
 """What one line of a text table, and one cell of it, can hold."""
 
-import csv
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from bayesmax.validation import choice
 
 WHITESPACE = " "
+# The comma comes late, as it may be a decimal mark between any of the others.
+DELIMITERS = (";", "\t", "|", ",", WHITESPACE)
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "<NA>", "--")
 
 # A spreadsheet's errors start with #, but a row that starts with one is no comment.
@@ -15,7 +17,11 @@ COMMENT_START = rf'[ \t]*(?!{SPREADSHEET_ERROR})(?:#|"?%)'
 
 _COMMENT = re.compile(COMMENT_START)
 _BLANK = re.compile(r"[\s,;|]*|```\w*\s*")
-_WORD = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
+_QUOTED = r'"(?:[^"]|"")*+"'
+_PIECES = {
+    mark: re.compile(rf"(?:^|(?<=[{mark}]))(?: *{_QUOTED} *(?![^{mark}])|[^{mark}]*)")
+    for mark in DELIMITERS[:-1]
+} | {WHITESPACE: re.compile(rf"{_QUOTED}(?![^ \t])|[^ \t]+")}
 _NUMBER = re.compile(
     r"[-+\u2212]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[ed][-+\u2212]?\d+)?"
     r"|nan|inf|infinity)",
@@ -40,31 +46,23 @@ def is_blank(line: str) -> bool:
     return _BLANK.fullmatch(line) is not None
 
 
+def pieces(line: str, delimiter: str) -> list[str]:
+    """Cut a line at each delimiter that is not in quotes."""
+    is_plain = delimiter != WHITESPACE and '"' not in line
+    return line.split(delimiter) if is_plain else _PIECES[delimiter].findall(line)
+
+
+def unquoted(piece: str) -> str:
+    """Return a cell's text, without the blanks and quotes around it."""
+    text = piece.strip()
+    is_quoted = text.startswith('"') and re.fullmatch(_QUOTED, text)
+    return text[1:-1].replace('""', '"').strip() if is_quoted else text
+
+
 def split(line: str, delimiter: str) -> list[str]:
-    """Return a line's cells, trimmed and unquoted.
-
-    Raises:
-        csv.Error: A quote is left open.
-    """
-    if delimiter == WHITESPACE:
-        words = _WORD.findall(line.partition(" # ")[0].strip())
-        return [(inside or word).strip() for inside, word in words]
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
-    # Given a second line to take, the reader shows that it found no closing quote.
-    reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
-    cells = next(reader)
-    if reader.line_num > 1:
-        raise csv.Error("a quote is not closed")
-    return [cell.strip() for cell in cells]
-
-
-def split_loosely(line: str, delimiter: str) -> list[str]:
-    """Like `split`, but passing over an open quote, as a title may have."""
-    try:
-        return split(line, delimiter)
-    except csv.Error:
-        return line.split(delimiter)
+    """Return a line's cells. Among blanks, a lone `#` starts a comment."""
+    text = line.partition(" # ")[0].strip() if delimiter == WHITESPACE else line
+    return list(map(unquoted, pieces(text, delimiter)))
 
 
 def filled(cells: Sequence[str]) -> int:
@@ -75,6 +73,12 @@ def filled(cells: Sequence[str]) -> int:
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with either decimal mark."""
     return _NUMBER.fullmatch(cell) is not None
+
+
+def first_numbers(cells: Sequence[str]) -> range:
+    """Return the places of a row's first number and of those that directly follow."""
+    start = next((i for i, cell in enumerate(cells) if is_number(cell)), len(cells))
+    return range(start, start + len(list(takewhile(is_number, cells[start:]))))
 
 
 def value(cell: str, decimal: str) -> float | None:

@@ -1,19 +1,18 @@
 """What a search produced, validated."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bayesmax.errors import InputError
+from bayesmax.search.lookup import Details, RowLookup, Rows
 from bayesmax.validation import Floats, choice, number, vector, whole_number
 
 Pair = tuple[Floats, Floats | None]
 Coordinates = dict[str, Floats]
-Rows = NDArray[np.int64]
-Details = dict[str, np.ndarray]
 
 # The coordinates that a template may have, and the size beyond which a value must be
 # in another unit or of another quantity. Angles are in radians.
@@ -24,8 +23,9 @@ COORDINATE_LIMITS = {
     "f2dot": 1e-2,
 } | dict.fromkeys(("asini", "period", "tp"), 1e300)
 
-# Enough that rows put in another order do not pass for the same ones.
-_WITNESSES = 64
+# The values of a column that are compared to tell whether its rows were reordered.
+COMPARED_ROWS = 64
+_INHERITED = "is_toplist name source warnings dof span ref_time is_chain"
 
 
 class Chunk(NamedTuple):
@@ -34,61 +34,6 @@ class Chunk(NamedTuple):
     statistic: Floats
     frequency: Floats | None
     coordinates: Coordinates
-
-
-class Provenance(Protocol):
-    """Where in the input the rows at some positions came from."""
-
-    def input_index(self, positions: Rows) -> Rows: ...
-
-    def details(self, positions: Rows) -> Details: ...
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Trail:
-    """The way from a search's rows back to its input.
-
-    Attributes:
-        provenance: That of the rows as they were read, or `None` for a bare array.
-        chosen: Which of those rows the search holds.
-        ranks: How a few of its values are ordered, to notice if rows are replaced.
-    """
-
-    provenance: Provenance | None
-    chosen: range | Rows
-    ranks: Rows
-
-    def __repr__(self) -> str:
-        return f"<trail of {len(self.chosen)} rows>"
-
-    def positions(self, positions: Rows) -> Rows:
-        """Return where some of the search's rows stood when they were read."""
-        if isinstance(self.chosen, range):
-            return self.chosen.start + self.chosen.step * positions
-        return self.chosen[positions]
-
-
-def trail_of(
-    statistic: Floats, provenance: Provenance | None, chosen: range | Rows | None = None
-) -> Trail:
-    """Return the trail of all the rows that were read, or of those `chosen`."""
-    chosen = range(statistic.size) if chosen is None else chosen
-    return Trail(provenance, chosen, _ranks(statistic))
-
-
-def _ranks(statistic: Floats) -> Rows:
-    places = np.linspace(0, statistic.size - 1, _WITNESSES).astype(np.int64)
-    return np.argsort(statistic[places], kind="stable")
-
-
-def checked_positions(positions: ArrayLike, size: int) -> Rows:
-    """Return `positions` as an array of row numbers below `size`."""
-    array = np.atleast_1d(positions)
-    if array.size and (
-        array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= size
-    ):
-        raise IndexError(f"Positions must be whole numbers from 0 to {size - 1}.")
-    return array.astype(np.int64, copy=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +51,7 @@ class Search:
         warnings: What was amiss in the input. A fit repeats them.
         dof: The degrees of freedom of the statistic's chi-squared law, if the header
             gives them. A mean over segments has those of the sum.
-        trail: Set by `read`, for `details`.
+        lookup: Leads back to the input's rows, for `details`. `read` sets it.
         coordinates: Each row's `alpha` and `delta` in radians, `f1dot` in Hz/s, `f2dot`
             in Hz/s^2, and its orbit's `asini`, `period` and `tp`: those that are known.
             One that all rows share may be given as a number, and takes no memory.
@@ -123,32 +68,40 @@ class Search:
     source: str = ""
     warnings: tuple[str, ...] = ()
     dof: float | None = None
-    trail: Trail | None = field(default=None, repr=False)
+    lookup: RowLookup = field(default=RowLookup(range(0)), repr=False)
     coordinates: Coordinates = field(default_factory=dict, repr=False)
     span: tuple[float, float] | None = None
     ref_time: float | None = None
     is_chain: bool = False
+    trail: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        statistic = vector(self.statistic, "statistic")
-        object.__setattr__(self, "statistic", statistic)
-        if self.frequency is not None:
-            frequency = vector(self.frequency, "frequency")
+        statistic, frequency = vector(self.statistic, "statistic"), self.frequency
+        if frequency is not None:
+            frequency = vector(frequency, "frequency")
             check_pairing(statistic.size, frequency.size)
-            object.__setattr__(self, "frequency", frequency)
         size, is_toplist = bank_size(statistic.size, self.n_templates, self.is_toplist)
-        object.__setattr__(self, "n_templates", size)
-        object.__setattr__(self, "is_toplist", is_toplist)
-        if self.dof is not None:
-            object.__setattr__(self, "dof", number(self.dof, "dof", 1))
-        coordinates = _checked_coordinates(self.coordinates, statistic.size)
-        object.__setattr__(self, "coordinates", coordinates)
-        # dataclasses.replace hands the trail on, even to other rows.
-        if self.trail is not None and (
-            len(self.trail.chosen) != statistic.size
-            or not np.array_equal(self.trail.ranks, _ranks(statistic))
-        ):
-            object.__setattr__(self, "trail", None)
+        columns = {"statistic": statistic, "frequency": frequency, **self.coordinates}
+        orders = {name: _order(values) for name, values in columns.items()}
+        lookup, given = self.trail or self.lookup, self.coordinates
+        # dataclasses.replace hands on the lookup and the coordinates even to other
+        # rows, which neither describes.
+        same = {name for name in orders if orders[name] == lookup.orders.get(name)}
+        if lookup.orders and same.isdisjoint(("statistic", "frequency")):
+            given = {name: given[name] for name in given if name not in same}
+        if "statistic" not in same and (lookup.orders or not len(lookup.chosen)):
+            lookup = RowLookup(range(statistic.size))
+        checked = {
+            "trail": None,
+            "statistic": statistic,
+            "frequency": frequency,
+            "n_templates": size,
+            "is_toplist": is_toplist,
+            "dof": None if self.dof is None else number(self.dof, "dof", 1),
+            "lookup": replace(lookup, orders=orders),
+            "coordinates": {n: _coordinate(n, given[n], statistic.size) for n in given},
+        }
+        vars(self).update(checked)
 
     def chunks(self) -> Iterator[Chunk]:
         """Yield all the rows as one chunk, so that a search serves as a `Stream`."""
@@ -156,8 +109,7 @@ class Search:
 
     def input_index(self, positions: ArrayLike) -> Rows:
         """Return the `"index"` of `details`, without opening a file."""
-        provenance, places = self._traced(positions)
-        return provenance.input_index(places) if provenance else places
+        return self.lookup.index(positions)
 
     def details(self, positions: ArrayLike) -> Details:
         """Look up some rows in the input.
@@ -171,11 +123,7 @@ class Search:
             all the files) and the input's other columns. A value is NaN if it cannot
             be had, as when the file has changed.
         """
-        provenance, places = self._traced(positions)
-        if provenance:
-            return provenance.details(places)
-        source = np.full(places.size, self.source, object)
-        return {"source": source, "row": places, "index": places.copy()}
+        return self.lookup.details(positions, self.source)
 
     def take(self, rows: ArrayLike | slice, **changes: Any) -> "Search":
         """Return some rows as a search of their own, which keeps their `details`.
@@ -185,58 +133,48 @@ class Search:
             **changes: Other fields to set. `n_templates` does not carry over, so
                 part of a toplist needs its own.
         """
-        chosen: range | Rows
-        earlier = self.trail.chosen if self.trail else range(self.statistic.size)
-        if isinstance(rows, slice):
-            chosen = earlier[rows]
-        else:
-            if np.asarray(rows).dtype == bool and np.shape(rows) == (len(earlier),):
+        if not isinstance(rows, slice):
+            rows = np.atleast_1d(rows)
+            if rows.dtype == bool and rows.shape == self.statistic.shape:
                 rows = np.flatnonzero(rows)
-            rows = checked_positions(rows, len(earlier))
-            chosen = self._traced(rows)[1]
-        statistic = vector(self.statistic[rows], "statistic")
-        provenance = self.trail.provenance if self.trail else None
         fields: dict[str, Any] = {
-            "statistic": statistic,
+            "lookup": self.lookup.subset(rows),
+            "statistic": self.statistic[rows],
             "frequency": None if self.frequency is None else self.frequency[rows],
             "n_templates": None,
             "coordinates": {
                 name: values[rows] if values.strides[0] else values[0]
                 for name, values in self.coordinates.items()
             },
-            "trail": trail_of(statistic, provenance, chosen),
         }
         return replace(self, **fields | changes)
 
-    def _traced(self, positions: ArrayLike) -> tuple[Provenance | None, Rows]:
-        places = checked_positions(positions, self.statistic.size)
-        if self.trail is None:
-            return None, places
-        return self.trail.provenance, self.trail.positions(places)
+
+def inherited(source: "Search | Stream") -> dict[str, Any]:
+    """Return the fields that a search made of some of a source's rows takes from it."""
+    return {name: getattr(source, name) for name in _INHERITED.split()}
 
 
-def _checked_coordinates(given: Mapping[str, Any], size: int) -> Coordinates:
-    checked = {}
-    for name, values in given.items():
-        limit = COORDINATE_LIMITS[choice(name, "A coordinate", COORDINATE_LIMITS)]
-        if name in ("alpha", "delta") and getattr(values, "unit", None):
-            values = values * values.unit.to("rad")
-        values = np.atleast_1d(values)
-        distinct = vector(values if values.strides[0] else values[:1], name)
-        if max(-distinct.min(), distinct.max()) > limit:
-            raise InputError(
-                f"{name} has values beyond {limit:.3g}. Give angles in radians, and "
-                "spin-downs in Hz/s and Hz/s^2."
-            )
-        if distinct.size == 1:
-            distinct = np.broadcast_to(distinct, size)
-        if distinct.size != size:
-            raise InputError(
-                f"statistic has {size} values but {name} has {distinct.size}. Pass one "
-                "for each row, or one for all."
-            )
-        checked[name] = distinct
-    return checked
+def _order(values: Any) -> bytes:
+    """Return a column's length and the order of a few values, which scaling keeps."""
+    array = np.atleast_1d(0 if values is None else np.asarray(values))
+    few = array[:: max(len(array) // COMPARED_ROWS, 1)]
+    return np.append(np.argsort(few, kind="stable"), len(array)).tobytes()
+
+
+def _coordinate(name: str, values: Any, size: int) -> Floats:
+    """Check a coordinate, and repeat a single value for all rows without copying."""
+    limit = COORDINATE_LIMITS[choice(name, "A coordinate", COORDINATE_LIMITS)]
+    if name in ("alpha", "delta") and getattr(values, "unit", None):
+        values = np.asarray(values) * values.unit.to("rad")
+    values = np.atleast_1d(values)
+    values = vector(values if values.strides[0] else values[:1], name)
+    if values.size not in (1, size) or max(-values.min(), values.max()) > limit:
+        raise InputError(
+            f"{name} must be one number or {size}, none beyond {limit:.3g}. Give "
+            "angles in radians, and spin-downs in Hz/s and Hz/s^2."
+        )
+    return np.broadcast_to(values, size)
 
 
 def check_pairing(n_values: int, n_frequencies: int) -> None:
@@ -267,8 +205,12 @@ class Stream(Protocol):
     """A search read piece by piece, for banks too large to hold.
 
     The attributes and methods mean what they do in `Search`. All the attributes but
-    `warnings` are set before the first chunk; `n_templates` is `None` unless it was
-    given or recorded. The methods work after the last chunk.
+    `warnings` and `lookup` are set before the first chunk; `n_templates` is `None`
+    unless it was given or recorded. The methods work after the last chunk.
+
+    Attributes:
+        coordinates: Only their names. The chunks lack any that prove unusable.
+        files: The other files that the rows or the header's facts come from.
     """
 
     n_templates: int | None
@@ -280,16 +222,13 @@ class Stream(Protocol):
     span: tuple[float, float] | None
     ref_time: float | None
     is_chain: bool
+    coordinates: tuple[str, ...]
+    files: tuple[str, ...]
 
     @property
-    def coordinates(self) -> Collection[str]:
-        """The names of the coordinates. The first chunk may lack unusable ones."""
-        ...
+    def lookup(self) -> RowLookup: ...
 
-    @property
-    def provenance(self) -> Provenance:
-        """What the methods need, in a form that pickles."""
-        ...
+    def whole(self) -> Search: ...
 
     def input_index(self, positions: ArrayLike) -> Rows: ...
 
@@ -302,3 +241,8 @@ class Stream(Protocol):
     def __iter__(self) -> Iterator[Pair]:
         """Yield finite, non-empty (statistic, frequency) arrays, once."""
         ...
+
+
+def trail_of(statistic: Floats, lookup: RowLookup, positions: Rows) -> RowLookup:
+    """The old name of `RowLookup.subset`."""
+    return lookup.subset(positions)
