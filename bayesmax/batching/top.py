@@ -57,7 +57,6 @@ class Top:
     heads: np.ndarray | None = None
     shifted_frequency: Floats | None = None
     coordinates: Coordinates = field(default_factory=dict)
-    position: None = None
 
     @cached_property
     def place(self) -> Floats:

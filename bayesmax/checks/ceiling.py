@@ -45,7 +45,10 @@ def ceiling_warnings(record: Record) -> Iterator[Doubt]:
         "needs dof= (--dof)"
     )
     scale = ceiling - record.ceiling(0.01 * math.e)
-    if record.top.rows["statistic"][0] > ceiling and not _is_loud_noise(record):
+    # By chance alone, half of the fits of independent templates are just above it.
+    is_raised = found.value > ceiling + scale and not _is_loud_noise(record)
+    is_loud = record.top.rows["statistic"][0] > ceiling
+    if is_loud and (is_raised or _falls_from_its_peak(record)):
         yield Doubt(
             Kind.FILLED,
             f"A signal or a line seems to fill the bank. {figures} So all thresholds "
@@ -84,13 +87,11 @@ def apply_ceiling(record: Record) -> Record:
 
 def _is_loud_noise(record: Record) -> bool:
     """Whether the bank is loud everywhere, as no signal or line would make it."""
-    if not record.knows_its_noise or falls_from_its_peak(record):
-        return False
     is_plausible = record.threshold(0.01).value < LOUDEST_TOPLIST * record.ceiling(0.01)
-    return is_plausible or not record.about.is_toplist
+    return record.knows_its_noise and (is_plausible or not record.about.is_toplist)
 
 
-def falls_from_its_peak(record: Record) -> bool:
+def _falls_from_its_peak(record: Record) -> bool:
     """Whether the fitted maxima get quieter with their distance from the loudest."""
     batches = record.batches
     if batches.batching != "contiguous":

@@ -3,8 +3,8 @@
 A signal or a line raises a region of the band, at the detector, above the noise. Its
 sidelobes fall with their distance from its peak, and surround it. So a second peak is
 a source of its own only if it stands clear of everything else that is about as far
-from the first. That test is made along frequency, and then over the sky, the spin-downs
-and the orbit. Last, the sidelobes of the Earth's rotation join their signal.
+from the first. That test is made over the sky, the spin-downs and the orbit, and then
+along frequency. Last, the sidelobes of the Earth's rotation join their signal.
 """
 
 from typing import NamedTuple
@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmax.batching.profile import cells_of, envelope, grid_points
+from bayesmax.batching.top import Top
 from bayesmax.disturbances.peaks import HARMONICS, SIDEREAL
-from bayesmax.search import Coordinates
 from bayesmax.validation import Floats
 
-# Peaks no farther apart than this many cells, or steps of the bank, are not resolved.
-LOBE = 2
+# Peaks up to this many cells apart are not resolved, nor are those at neighbouring
+# points of a grid, which include its diagonals.
+LOBE, NEIGHBOURS = 2, 1.8
 # Regions are traced at a level that noise passes in at most one cell of this many.
 SPARSE = 50
 # A region takes in what lies within this many of its widths...
@@ -28,19 +29,18 @@ CHANCE = 0.3
 GAP = 0.5
 # A peak's rivals are at least this share of its distance from it and from the source.
 RIVAL_DISTANCE = 0.4
-# How many times as high as its rivals a peak must stand, by its share of the source's
-# height: sidelobes seldom reach the higher shares.
-SHARES, CONTRASTS = (0.6, 0.9), (2.0, 1.3)
-# And by how many standard deviations of the noise.
-CLEAR = 1.5
+# A peak must stand this many times as high as its rivals, and by this many standard
+# deviations of the noise.
+CONTRAST, CLEAR = 1.6, 1.5
 # Noise can lift one of a sinc's sidelobes above its twin. Up to this distance a peak
 # needs this share of the source's height, and beyond it that falls as they do.
-NEAR_SIDELOBES, LEAST_SHARE = 8, 0.08
+NEAR_LOBES, LEAST_SHARE = 8, 0.08
 # So many strong rivals may be sources themselves. More make a ragged line.
-MOST_RIVALS = 6
+MOST_RIVALS = 7
 # The highest points are tried as peaks, beside those that nothing farther out exceeds.
 HIGHEST = 30
-# The share of a signal's height that its daily sidelobes reach.
+# The share of a signal's height that its odd daily sidelobes reach. In one detector the
+# even ones can be as high as the signal.
 DAILY = 0.8
 # Beyond this declination the antenna pattern only turns, twice a day. The sidelobe four
 # harmonics away is then as loud as the signal.
@@ -68,31 +68,40 @@ class Noise(NamedTuple):
         return self.loc - self.scale * float(np.log(max(self.n_cells / SPARSE, 1)))
 
 
-def cluster(
-    statistic: Floats,
-    place: Floats,
-    coordinates: Coordinates,
-    resolution: float,
-    noise: Noise,
-    threshold: float,
-) -> np.ndarray:
-    """For each of these descending rows above the threshold, its source's loudest.
+class Points(NamedTuple):
+    """Rows in a space, the loudest first.
 
-    `place` is their frequency at the detector, or else their row.
+    Attributes:
+        at: Their coordinates, in cells or in steps of the bank.
+        height: Their `Noise.height`.
+        ground: The height under which rows were not kept.
+        threshold: The height of the threshold.
+        lobe: The distance up to which two peaks are not resolved.
     """
+
+    at: Floats
+    height: Floats
+    ground: float
+    threshold: float
+    lobe: float
+
+    def distance(self, point: int) -> Floats:
+        return np.linalg.norm(self.at - self.at[point], axis=1)
+
+
+def cluster(top: Top, resolution: float, noise: Noise, threshold: float) -> np.ndarray:
+    """For the loudest rows, down to the threshold at least, their source's rank."""
+    statistic = top.rows["statistic"]
     level = min(max(noise.sparse_level, statistic[-1]), threshold)
     count = np.count_nonzero(statistic >= level)
-    height, cells = noise.height(statistic[:count]), cells_of(place[:count], resolution)
-    ground, least = noise.height(np.array([max(level, statistic[-1]), threshold]))
+    height, cells = noise.height(statistic), cells_of(top.place[:count], resolution)
+    limits = noise.height(np.array([max(level, statistic[-1]), threshold]))
     heads = _regions(cells, CHANCE * noise.peak_spacing(level))
-    heads = _split(heads, cells, cells[:, None], height, ground, least)
-    points = grid_points(coordinates, statistic.size)
-    if points.size:
-        label = np.unique(points[:count], axis=0, return_inverse=True)[1].ravel()
-        heads = _split(heads, label, points, height, ground, least)
-    is_polar = np.abs(coordinates.get("delta", np.zeros(statistic.size))) > POLAR
-    heads = heads[: np.count_nonzero(statistic > threshold)]
-    return _without_daily_sidelobes(heads, place, points, is_polar, height, resolution)
+    if (points := grid_points(top.coordinates, statistic.size)).size:
+        heads = _split(heads, Points(points, height, *limits, lobe=NEIGHBOURS))
+    points = points[heads]  # all rows of a source now share its point
+    heads = _split(heads, Points(cells[:, None], height, *limits, lobe=LOBE))
+    return _without_daily_sidelobes(heads, top, points, height, resolution)
 
 
 def _regions(cells: np.ndarray, farthest: float) -> np.ndarray:
@@ -112,105 +121,83 @@ def _regions(cells: np.ndarray, farthest: float) -> np.ndarray:
         joined[~joined] = near
 
 
-def _split(
-    heads: np.ndarray,
-    label: np.ndarray,
-    points: Floats,
-    height: Floats,
-    ground: float,
-    least: float,
-) -> np.ndarray:
-    """Divide each cluster among its sources. Rows of one `label` are at one point."""
+def _split(heads: np.ndarray, every: Points) -> np.ndarray:
+    """Divide each cluster among its sources, by the loudest row at each point."""
     divided, order = heads.copy(), np.argsort(heads, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(heads[order])) + 1):
-        if rows.size > 1 and height[rows[1]] > least:
+        if rows.size > 1 and every.height[rows[1]] > every.threshold:
             _, first, member = np.unique(
-                label[rows], return_index=True, return_inverse=True
+                every.at[rows], axis=0, return_index=True, return_inverse=True
             )
-            loudest = np.sort(rows[first])
-            source = _sources(points[loudest], height[loudest], ground, least)
-            divided[rows] = loudest[source[np.searchsorted(loudest, rows[first])]][
-                member
-            ]
+            peaks, member = np.unique(rows[first[member.ravel()]], return_inverse=True)
+            own = every._replace(at=every.at[peaks], height=every.height[peaks])
+            divided[rows] = peaks[_sources(own)[member]]
     return divided
 
 
-def _sources(points: Floats, height: Floats, ground: float, least: float) -> np.ndarray:
-    """For each of these descending points, the one above `least` that explains it."""
+def _sources(points: Points) -> np.ndarray:
+    """For each point, the peak above the threshold that explains it."""
+    height, distance = points.height, points.distance(0)
     source = np.zeros(height.size, int)
-    distance = np.linalg.norm(points - points[0], axis=1)
     while True:
         inwards = np.argsort(-distance)
         outermost = inwards[height[inwards] == np.maximum.accumulate(height[inwards])]
-        tried = np.union1d(outermost, np.flatnonzero(distance > LOBE)[:HIGHEST])
-        for peak in tried[(distance[tried] > LOBE) & (height[tried] > least)]:
-            share = height[peak] / height[source[peak]]
-            if _stands_clear(peak, share, points, height, distance, ground):
+        apart = np.flatnonzero((distance > points.lobe) & (height > points.threshold))
+        for peak in np.union1d(apart[:HIGHEST], np.intersect1d(apart, outermost)):
+            if _is_clear(points, peak, height[peak] / height[source[peak]], distance):
                 break
         else:
             return source
-        own = np.linalg.norm(points - points[peak], axis=1)
+        own = points.distance(peak)
         nearer = (own < distance) & (height <= height[peak])
         source[nearer], distance[nearer] = peak, own[nearer]
 
 
-def _stands_clear(
-    peak: int,
-    share: float,
-    points: Floats,
-    height: Floats,
-    distance: Floats,
-    ground: float,
-) -> bool:
-    """Whether a peak is too high to be a sidelobe. `distance` is from the sources."""
-    own, apart = np.linalg.norm(points - points[peak], axis=1), distance[peak]
-    if share < LEAST_SHARE * min(1, NEAR_SIDELOBES / apart) ** 2:
-        return False
+def _is_clear(points: Points, peak: int, share: float, distance: Floats) -> bool:
+    """Whether a peak, with this share of its source's height, is no sidelobe of it.
+
+    `distance` is each point's from the nearest source that is known so far.
+    """
+    height, own, apart = points.height, points.distance(peak), distance[peak]
     is_rival = distance >= RIVAL_DISTANCE * apart
     is_rival &= (own >= RIVAL_DISTANCE * apart) | (height > height[peak])
-    lowest = height[peak]
-    for _ in range(MOST_RIVALS + 1):
+    lowest, least_share = height[peak], LEAST_SHARE / max(apart / NEAR_LOBES, 1) ** 2
+    for _ in range(MOST_RIVALS if share > LEAST_SHARE else int(share > least_share)):
         rival = is_rival.argmax()
-        clear = max(np.sqrt(2 * lowest) - CLEAR, 0) ** 2 / 2
-        limit = min(lowest / np.interp(share, SHARES, CONTRASTS), clear)
-        if max(ground, height[rival] * is_rival[rival]) < limit:
+        limit = min(lowest / CONTRAST, max(np.sqrt(2 * lowest) - CLEAR, 0) ** 2 / 2)
+        if max(points.ground, height[rival] * is_rival[rival]) < limit:
             return True
         # A rival may be a source too, unless it is weak or fills the valley between.
-        is_between = own[rival] < apart and distance[rival] < apart
-        if is_between or not is_rival[rival] or share < LEAST_SHARE:
-            return False
-        share *= min(height[rival] / lowest, 1)
         lowest = min(lowest, height[rival])
-        is_rival &= np.linalg.norm(points - points[rival], axis=1) > LOBE
+        is_weak = not is_rival[rival] or share * lowest < LEAST_SHARE * height[peak]
+        if is_weak or max(own[rival], distance[rival]) < apart:
+            break
+        is_rival &= points.distance(rival) > points.lobe
     return False
 
 
 def _without_daily_sidelobes(
-    heads: np.ndarray,
-    frequency: Floats,
-    points: Floats,
-    is_polar: np.ndarray,
-    height: Floats,
-    resolution: float,
+    heads: np.ndarray, top: Top, points: Floats, height: Floats, resolution: float
 ) -> np.ndarray:
     """Join each cluster to a louder one at its point, a sidereal harmonic away.
 
     In a long coherent search nothing but noise lies between the two.
     """
+    from scipy.spatial import KDTree
+
     tolerance = np.clip(SIDEREAL / 12, 0.8 * resolution, 1.5 * resolution)
-    # A coarser bank cannot tell a harmonic from any other distance.
-    share = DAILY if resolution < SIDEREAL / 3 else 0.0
-    own, size = np.unique(heads), np.bincount(heads)
-    own, parent = own[np.argsort(frequency[own])], np.arange(heads.size)
-    for harmonic in {*range(-HARMONICS, HARMONICS + 1)} - {0}:
-        target = frequency[own] + harmonic * SIDEREAL
-        after = np.searchsorted(frequency[own], target - tolerance)
-        other = own[np.minimum(after, own.size - 1)]
-        is_twin = is_polar[other] & (abs(harmonic) == 4) & (resolution < SIDEREAL)
-        # A lone template has no other sidelobes.
-        match = is_twin | (height[own] < share * height[other]) & (size[other] > 1)
-        match &= abs(frequency[other] - target) <= tolerance
-        match &= np.linalg.norm(points[own] - points[other], axis=1) <= LOBE
+    own, size, parent = np.unique(heads), np.bincount(heads), np.arange(heads.size)
+    places = np.column_stack([top.place[own] / tolerance, points[own] / NEIGHBOURS])
+    is_polar = np.abs(top.coordinates.get("delta", 0 * height)) > POLAR
+    tree, harmonic = KDTree(places), np.eye(places.shape[1])[0] * SIDEREAL / tolerance
+    for count in {*range(-HARMONICS, HARMONICS + 1)} - {0}:
+        miss, nearest = tree.query(places + count * harmonic, p=np.inf)
+        other, share = own[nearest], DAILY if count % 2 else 1.0
+        # A lone template has no sidelobes, and a coarse bank cannot tell a harmonic
+        # from any other distance.
+        match = (size[other] > 1) & (resolution < SIDEREAL / 3)
+        match |= is_polar[other] & (abs(count) == HARMONICS) & (resolution < SIDEREAL)
+        match &= (miss <= 1) & (height[own] <= share * height[other])
         np.minimum.at(parent, own[match], other[match])
     while np.any(parent[parent] != parent):
         parent = parent[parent]

@@ -88,34 +88,4 @@ def _heads(record: Record, threshold: float) -> np.ndarray:
         record.batches.n_templates or 1,
         _span(record) / resolution + 1,
     )
-    return clusters.cluster(
-        top.rows["statistic"], top.place, top.coordinates, resolution, noise, threshold
-    )
-
-
-def thinned(record: Record, most: int) -> Top:
-    """The `most` loudest rows, and a weighted sample of each cluster's others.
-
-    The outliers stay as they are, but the sizes of large ones become estimates.
-    """
-    top, level = record.top, record.candidate_level(0.99)
-    heads = _heads(record, level)
-    count = max(int(np.count_nonzero(top.rows["statistic"] > level)), most)
-    heads = np.append(heads, np.arange(heads.size, count))[:count]
-    # Within a cluster, one row stands for the next tenth or so of the ranking.
-    group = 200 * heads + (10 * np.log1p(profile.rank_within(heads))).astype(int)
-    group[:most] = -1 - np.arange(most)
-    _, kept, weights = np.unique(group, return_index=True, return_counts=True)
-    order = np.argsort(kept)
-    kept, weights = kept[order], weights[order].astype(np.int32)
-    detailed = np.arange(0) if top.detailed is None else top.detailed
-    stays = np.isin(detailed, kept)
-    return Top(
-        top.rows[kept],
-        max(top.floor, float(top.rows["statistic"][most])),
-        top.resolution,
-        np.searchsorted(kept, detailed[stays]),
-        {name: column[stays] for name, column in top.details.items()},
-        weights,
-        np.searchsorted(kept, heads[kept]).astype(np.int32),
-    )
+    return clusters.cluster(top, resolution, noise, threshold)

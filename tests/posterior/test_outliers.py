@@ -1,6 +1,5 @@
 """Outliers, on banks whose signals and lines are known."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,6 @@ import pytest
 from banks import FREQUENCY, SIZE, noise, quick, with_line
 
 import bayesmax as bm
-from bayesmax.posterior.outliers import thinned
 
 SAMPLES, OVERSAMPLING = 2**14, 4
 
@@ -61,19 +59,15 @@ def test_neighbours_in_a_sorted_list_are_not_a_cluster():
     assert len(quick(np.sort(values)).outliers()) == 2
 
 
-def test_a_signal_beside_a_wide_line_survives_even_thinning():
+@pytest.mark.parametrize("mixture", [False, True])
+def test_a_signal_beside_a_wide_line_has_its_row(mixture):
     values = with_line(0, strength=100)
     values[51_000] = 60
-    lines = [(100.39, 100.505)]
-    fit = quick(values, FREQUENCY, disturbances=True, known_lines=lines)
-    reduced = replace(fit.record.reduced, top=thinned(fit.record, 500))
-    assert reduced.top.rows.size <= 2000 < fit.candidates().size
-    with pytest.warns(bm.FitWarning, match="list of candidates is incomplete"):
-        thin = bm.Fit(replace(fit.record, reduced=reduced)).outliers()
-    for found in (fit.outliers(), thin):
-        assert list(found["row"]) == [values.argmax(), 51_000]
-        assert list(found["n_templates"]) == pytest.approx([10_000, 1], rel=0.02)
-        assert list(found["known_line"].notna()) == [True, False]
+    lines = {"known_lines": [(100.39, 100.505)]} if mixture else {}
+    found = quick(values, FREQUENCY, disturbances=mixture, **lines).outliers()
+    assert list(found["row"]) == [values.argmax(), 51_000]
+    assert list(found["n_templates"]) == pytest.approx([10_000, 1], rel=0.02)
+    assert list(found["known_line"].notna()) == [mixture, False]
 
 
 def test_rows_are_those_of_the_input_after_dropping_and_over_files(tmp_path):
