@@ -161,6 +161,7 @@ def _is_clear(points: Points, peak: int, share: float, distance: Floats) -> bool
     height, own, apart = points.height, points.distance(peak), distance[peak]
     is_rival = distance >= RIVAL_DISTANCE * apart
     is_rival &= (own >= RIVAL_DISTANCE * apart) | (height > height[peak])
+    is_between = np.maximum(own, distance) < apart
     lowest, least_share = height[peak], LEAST_SHARE / max(apart / NEAR_LOBES, 1) ** 2
     for _ in range(MOST_RIVALS if share > LEAST_SHARE else int(share > least_share)):
         rival = is_rival.argmax()
@@ -170,9 +171,9 @@ def _is_clear(points: Points, peak: int, share: float, distance: Floats) -> bool
         # A rival may be a source too, unless it is weak or fills the valley between.
         lowest = min(lowest, height[rival])
         is_weak = not is_rival[rival] or share * lowest < LEAST_SHARE * height[peak]
-        if is_weak or max(own[rival], distance[rival]) < apart:
+        if is_weak or is_between[rival]:
             break
-        is_rival &= points.distance(rival) > points.lobe
+        is_rival &= is_between | (points.distance(rival) > points.lobe)
     return False
 
 
