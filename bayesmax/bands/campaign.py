@@ -13,12 +13,14 @@ from bayesmax.bands.schedule import Campaign
 from bayesmax.bands.tasks import Questions, opened
 from bayesmax.errors import FitWarning, InputError
 from bayesmax.files import PathLike
+from bayesmax.limits import checked_request
 from bayesmax.posterior.record import Record
 from bayesmax.priors import given
 from bayesmax.report.campaign import as_html, write_campaign
 from bayesmax.report.tables import write_table
 from bayesmax.result import Fit
 from bayesmax.settings import checked_settings
+from bayesmax.validation import probability
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -92,10 +94,27 @@ class Bands(Sequence[Fit]):
         Returns:
             The columns of `Fit.outliers`, with the `band` and the `campaign_fap`.
         """
-        answered = self._answered(table.outlier_question(fap))
-        notes = [(band.label, answer.get("note")) for band, (answer,) in answered]
-        _warn("may have outliers that are not listed", notes)
+        fap = probability(fap, "fap")
+        answered = self._answered(table.question(table.band_outliers, fap))
+        _warn("may have outliers that are not listed", table.notes(answered))
         return table.outliers(answered)
+
+    def upper_limits(self, **options: Any) -> "DataFrame":
+        """A row for each band, with its upper limit on h0.
+
+        Args:
+            **options: Those of `Fit.upper_limit`. A noise curve is read at each band's
+                frequencies, and injections are matched to the bands by theirs.
+
+        Returns:
+            The band; `h0`, with `h0_median`, `h0_lower` and `h0_upper`; the `depth`;
+            with `distance`, the `ellipticity`; a `flag` and a `note` where the limit
+            does not hold or is in doubt; and the conventions.
+        """
+        request = checked_request(**options)
+        answered = self._answered(table.question(table.band_limit, request))
+        _warn("have no sound limit: see the flag column", table.notes(answered))
+        return table.upper_limits(answered, request)
 
     def save(self, path: PathLike, fap: Faps = 0.01, credibility: float = 0.9) -> None:
         """Write `table` as CSV or Parquet, by the path's suffix."""
@@ -118,7 +137,7 @@ class Bands(Sequence[Fit]):
             limits: A table from `upper_limits`, to be shown too.
         """
         doubts = [(x.label, x.warnings) for x in self._outcomes if not x.error]
-        write_campaign(self, doubts, path, fap, credibility, limits)
+        write_campaign(self, doubts, path, (fap, credibility), limits)
 
 
 def fit_bands(
@@ -171,14 +190,13 @@ def fit_bands(
         "decimal": decimal,
     }
     checkpoint = None if resume is None else Checkpoint(resume, bounded=False)
-    bands = plan(search_or_paths, band_width, reading, checkpoint and checkpoint.folder)
+    bands = plan(search_or_paths, band_width, reading, resume)
     campaign = Campaign(bands, settings, priors, pool, checkpoint)
-    usual = table.row_questions(0.01, 0.9, len(bands)) | table.outlier_question(0.01)
+    usual = table.row_questions(0.01, 0.9, len(bands))
+    usual |= table.question(table.band_outliers, 0.01)
     campaign.fit(usual, client and on_dask(client), progress)
     outcomes = campaign.outcomes
-    _warn(
-        "failed: see the table's error column", [(x.label, x.error) for x in outcomes]
-    )
+    _warn("failed: see Bands.errors", [(x.label, x.error) for x in outcomes])
     firsts = [(x.label, x.warnings[0]) for x in outcomes if x.warnings]
     _warn("have warnings: see the table's warnings column, or report()", firsts)
     return Bands(outcomes, priors, campaign.n_resumed)

@@ -9,11 +9,13 @@ import io
 import json
 import os
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow
 
 from bayesmax._version import __version__
 from bayesmax.bands.pooling import Pooled, Shape
@@ -61,8 +63,6 @@ def pack(record: Record) -> bytes:
     filter does. `numpy.savez_compressed` takes as long as the fit itself, and its
     files are nearly twice as large.
     """
-    import pyarrow
-
     data, arrays = schema.flatten(record)
     fields = [(name, array.dtype, array.shape) for name, array in arrays.items()]
     np.save(file := io.BytesIO(), np.array(tuple(arrays.values()), fields))
@@ -73,8 +73,6 @@ def pack(record: Record) -> bytes:
 
 
 def unpack(packed: bytes) -> Record:
-    import pyarrow
-
     head, _, body = packed.partition(b"\n")
     data, size = json.loads(head)
     shuffled = np.frombuffer(pyarrow.decompress(body, size, "zstd"), np.uint8)
@@ -95,12 +93,10 @@ class Checkpoint:
 
     def __init__(self, path: PathLike, bounded: bool) -> None:
         self.folder, self.bounded = Path(path).absolute(), bounded
-        try:
+        with suppress(OSError):
             self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {path}: {error}.") from error
-        if not os.access(self.folder, os.W_OK):
-            raise InputError(f"Cannot write to {path}: choose a writable folder.")
+        if not (self.folder.is_dir() and os.access(self.folder, os.W_OK)):
+            raise InputError(f"Cannot keep bands in {path}: choose a writable folder.")
 
     def _path(self, label: str) -> Path:
         name = hashlib.sha256(ascii(label).encode()).hexdigest()[:24]
@@ -108,10 +104,9 @@ class Checkpoint:
 
     def read(self, label: str) -> Outcome:
         """A blank outcome if the file is absent, damaged or of another release."""
-        path = self._path(label)
-        seal, _, content = (path.read_bytes() if path.exists() else b"").partition(
-            b"\n"
-        )
+        if not (path := self._path(label)).exists():
+            return Outcome(label)
+        seal, _, content = path.read_bytes().partition(b"\n")
         if seal != _seal(content):
             return Outcome(label)
         head, _, fit = content.partition(b"\n")
@@ -124,7 +119,9 @@ class Checkpoint:
         )
 
     def write(self, outcome: Outcome) -> None:
-        fields = vars(outcome) | {"warnings": [(x.kind, x) for x in outcome.warnings]}
+        fields: Any = vars(outcome) | {
+            "warnings": [(x.kind, x) for x in outcome.warnings]
+        }
         fit, head = fields.pop("fit"), json.dumps(fields).encode()
         if self.bounded and len(head) + len(fit) > MOST_BYTES:
             fit = b""

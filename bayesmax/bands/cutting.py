@@ -7,19 +7,17 @@ ordered by the frequency at the detector, as any search is.
 
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import Any
 
 import numpy as np
 
-from bayesmax.bands.inputs import Band, broken
+from bayesmax.bands.inputs import Band
 from bayesmax.batching.bank import known_size
 from bayesmax.errors import InputError
 from bayesmax.search import Search, Stream, trail_of
+from bayesmax.validation import Floats
 
 MOST_BANDS = 100_000
 BLOCK_ROWS, HELD_BYTES = 2**20, 2**26
@@ -34,7 +32,7 @@ class _Scratch:
     The edges of the bands are known only once all rows have been seen.
     """
 
-    def __init__(self, source: Search | Stream, folder: Path | None) -> None:
+    def __init__(self, source: Search | Stream, folder: Any) -> None:
         self._file = SpooledTemporaryFile(HELD_BYTES, dir=folder)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self.size, self.low, self.high = 0, np.inf, -np.inf
@@ -63,35 +61,31 @@ class _Scratch:
         return np.frombuffer(self._file.read(count * self._row.itemsize), self._row)
 
 
-@dataclass(frozen=True)
-class _Grid:
-    """Bands that start at the lowest frequency."""
-
-    low: float
-    high: float
-    width: float
-
-    @property
-    def count(self) -> int:
-        return max(int((self.high - self.low) / self.width + 1 - SLIVER), 1)
-
-    def edges(self, band: int) -> tuple[float, float]:
-        start = self.low + band * self.width
-        return start, self.high if band == self.count - 1 else start + self.width
+def _edges(low: float, high: float, width: float) -> Floats:
+    """Those of bands that start at the lowest frequency."""
+    if high - low > MOST_BANDS * width:
+        raise InputError(
+            f"A band width of {width:g} cuts {low:g} to {high:g} into more than "
+            f"{MOST_BANDS:,} bands. Give it in the frequency's own units."
+        )
+    count = max(int((high - low) / width + 1 - SLIVER), 1)
+    return np.append(low + width * np.arange(count), high)
 
 
-def _sorted_runs(scratch: _Scratch, grid: _Grid) -> Iterator[tuple[int, int, int]]:
-    """Sort each block of rows by band, and yield each run's band, start and length."""
+def _sorted_runs(scratch: _Scratch, edges: Floats) -> dict[int, list[Any]]:
+    """Sort each block of rows by band, and give each band's starts and lengths."""
     # Rounding must not move a template on an edge to the band below.
-    slack = max(2 * scratch.precision * max(-grid.low, grid.high), 1e-9 * grid.width)
+    slack = max(2 * scratch.precision * abs(edges).max(), 1e-9 * (edges[1] - edges[0]))
+    runs = defaultdict(list)
     for start in range(0, scratch.size, BLOCK_ROWS):
         rows = scratch.read(start, BLOCK_ROWS)
-        band = (rows["frequency"] - grid.low + slack) / grid.width
-        band = np.minimum(band, grid.count - 1).astype(np.int32)
-        order = np.argsort(band, kind="stable")
+        bands = np.searchsorted(edges[1:-1] - slack, rows["frequency"], side="right")
+        order = np.argsort(bands, kind="stable")
         scratch.write(start, rows[order])
-        runs = np.unique(band[order], return_index=True, return_counts=True)
-        yield from zip(runs[0], start + runs[1], runs[2], strict=True)
+        found = np.unique(bands[order], return_index=True, return_counts=True)
+        for band, first, count in zip(*found, strict=True):
+            runs[band].append((start + first, count))
+    return runs
 
 
 def _load(
@@ -108,36 +102,26 @@ def _load(
     return Search(statistic, frequency, trail=trail, coordinates=columns, **about)
 
 
-def cut(
-    source: Search | Stream, width: float, folder: Path | None, *notes: str
-) -> list[Band]:
+def cut(source: Search | Stream, width: float, folder: Any, *notes: str) -> list[Band]:
     """The bands of a search. Each repeats the search's warnings, and the `notes`."""
     total = known_size(source.n_templates) if source.is_toplist else 0
     scratch = _Scratch(source, folder)
-    grid = _Grid(scratch.low, scratch.high, width)
-    if grid.high - grid.low > MOST_BANDS * width:
-        raise InputError(
-            f"A band width of {width:g} cuts {grid.low:g} to {grid.high:g} into more "
-            f"than {MOST_BANDS:,} bands. Give it in the frequency's own units."
-        )
-    runs = defaultdict(list)
-    for band, *run in _sorted_runs(scratch, grid):
-        runs[band].append(run)
-    if total and len(runs) < grid.count:
+    edges = _edges(scratch.low, scratch.high, width)
+    runs, widths = _sorted_runs(scratch, edges), np.diff(edges)
+    if total and len(runs) < widths.size:
         notes += (
-            f"The toplist has no entry in {grid.count - len(runs)} band(s), which "
+            f"The toplist has no entry in {widths.size - len(runs)} band(s), which "
             "still get their share of the templates. If they were not searched, this "
             "band's threshold is wrong. Give each band its own file and size.",
         )
     bands = []
     # A gap in a whole bank was not searched, but a gap in a toplist was.
-    for band in range(grid.count) if total else sorted(runs):
-        start, stop = grid.edges(band)
+    for band in range(widths.size) if total else sorted(runs):
         # As in a single fit, a toplist's bank is taken to be even in frequency.
-        share = (stop - start) / (grid.high - grid.low) if grid.count > 1 else 1
+        share = widths[band] / widths.sum() if widths.size > 1 else 1
         size = max(round(total * share), sum(count for _, count in runs[band]))
         about = {"n_templates": size, "warnings": (*source.warnings, *notes)}
         load = partial(_load, source, scratch, runs[band], **about)
-        label = f"{start:.10g} to {stop:.10g}"
-        bands.append(Band(label, load) if runs[band] else broken(label, EMPTY))
+        label = f"{edges[band]:.10g} to {edges[band + 1]:.10g}"
+        bands.append(Band(label, load, error="" if runs[band] else EMPTY))
     return bands

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,24 +31,16 @@ class Band:
 
     Attributes:
         label: Its name in the table.
-        load: Gives its rows in a form that can be sent to a worker, or raises an
-            `InputError`. It is called when they are needed, so that few bands are in
-            memory at once.
+        load: Gives its rows in a form that can be sent to a worker. It is called when
+            they are needed, so that few bands are in memory at once.
         size_declared: Whether the size of its bank was given.
+        error: Why it is already known to be unusable. It still gets its row.
     """
 
     label: str
-    load: Callable[[], Search | File]
+    load: Any = None
     size_declared: bool = True
-
-
-def broken(label: str, message: str) -> Band:
-    """A band already known to be unusable, which still gets its row in the table."""
-
-    def load() -> Search:
-        raise InputError(message)
-
-    return Band(label, load)
+    error: str = ""
 
 
 def digest(*parts: Any) -> str:
@@ -69,7 +61,7 @@ def fingerprint(rows: Search | File) -> str:
     if isinstance(rows, File):
         if (source := Source(rows.name)).once:
             raise InputError(f"{rows.name} is a pipe, and a band must be a file.")
-        return digest(stamps([str(source.path)]).popitem()[1], rows.reading)
+        return digest(*stamps([str(source.path)]).values(), rows.reading)
     # The same rows may have moved within their input, or have other columns.
     index = rows.input_index(np.arange(rows.statistic.size))
     fields = vars(rows) | {"trail": None}

@@ -2,6 +2,8 @@
 
 import os
 from collections import Counter, deque
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,8 @@ import numpy as np
 
 from bayesmax import io
 from bayesmax.bands.cutting import cut
-from bayesmax.bands.inputs import Band, File, broken
+from bayesmax.bands.inputs import Band, File
+from bayesmax.bands.running import attempt
 from bayesmax.errors import InputError
 from bayesmax.io import is_path
 from bayesmax.search import Search
@@ -17,13 +20,13 @@ from bayesmax.validation import number
 
 
 def plan(
-    inputs: Any, width: float | None, reading: dict[str, Any], folder: Path | None
+    inputs: Any, width: float | None, reading: dict[str, Any], folder: Any
 ) -> list[Band]:
     """The bands, in order. A search that is cut needs scratch space in `folder`."""
     if width is not None and number(width, "band_width", 0) == 0:
         raise InputError("band_width must be positive. Without it each file is a band.")
     items = _items(inputs)
-    sizes = reading.get("n_templates")
+    sizes: Any = reading.get("n_templates")
     if not np.ndim(sizes):
         sizes = [sizes] * len(items)
     elif width is not None or len(sizes) != len(items):
@@ -40,8 +43,7 @@ def plan(
         return _cut_files(items, width, reading, folder)
     if len(items) > 1:
         raise InputError(
-            "band_width cuts one search. Join the arrays, or leave band_width out to "
-            "fit each as a band."
+            "band_width cuts one search. Join the arrays, or leave it out."
         )
     return cut(io.as_source(items[0], **reading), width, folder)
 
@@ -49,12 +51,8 @@ def plan(
 def _items(inputs: Any) -> list[Any]:
     if isinstance(inputs, Search) or _is_readable(inputs) or hasattr(inputs, "shape"):
         return [inputs]
-    try:
-        items = list(inputs)
-    except TypeError as error:
-        raise InputError("Pass a search, a path, or a list of either.") from error
-    if not items:
-        raise InputError("The list of bands is empty. Name at least one file.")
+    if not isinstance(inputs, Iterable) or not (items := list(inputs)):
+        raise InputError("Pass a search, a path, or a list of at least one of those.")
     paths = [os.path.realpath(item) for item in items if is_path(item)]
     if len(set(paths)) < len(paths):
         twice = Counter(paths).most_common(1)[0][0]
@@ -78,13 +76,13 @@ def _band(item: Any, index: int, reading: dict[str, Any]) -> Band:
         source = io.as_source(item, **reading)
         search = source if isinstance(source, Search) else source.whole()
     except InputError as error:
-        return broken(f"band {index}", str(error))
+        return Band(f"band {index}", error=str(error))
     label = f"band {index}" + (f" ({search.source})" if search.source else "")
     return Band(label, lambda: search, size_declared)
 
 
 def _cut_files(
-    items: list[Any], width: float, reading: dict[str, Any], folder: Path | None
+    items: list[Any], width: float, reading: dict[str, Any], folder: Any
 ) -> list[Band]:
     """Cut the files that can be read. Each of the others becomes a failed band."""
     try:
@@ -97,7 +95,8 @@ def _cut_files(
             or not all(map(is_path, items))
         ):
             raise
-        errors = {name: _error(name, reading) for name in map(os.fsdecode, items)}
+        names = map(os.fsdecode, items)
+        errors = {x: attempt(partial(_read_through, x, reading)) for x in names}
         sound = [name for name, error in errors.items() if not error]
         if len(sound) in (0, len(items)):
             raise
@@ -105,13 +104,9 @@ def _cut_files(
         f"{len(items) - len(sound)} file(s) of this search could not be read. If they "
         "hold part of this band, its threshold is too low. Repair them and run again."
     )
-    failed = [broken(name, error) for name, error in errors.items() if error]
+    failed = [Band(name, error=error) for name, error in errors.items() if error]
     return cut(io.stream(sound, **reading), width, folder, note) + failed
 
 
-def _error(name: str, reading: dict[str, Any]) -> str:
-    try:
-        deque(io.stream(name, **reading), maxlen=0)
-    except InputError as error:
-        return str(error)
-    return ""
+def _read_through(name: str, reading: dict[str, Any]) -> None:
+    deque(io.stream(name, **reading), maxlen=0)

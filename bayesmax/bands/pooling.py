@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmax.errors import MISFITS, kinds
+from bayesmax.errors import MISFITS, Kind, kinds
 from bayesmax.io.columns import canonical
 from bayesmax.laws import LIKELIHOODS
 from bayesmax.posterior.record import Record
@@ -58,7 +58,7 @@ class Pooled(NamedTuple):
 def shape_of(record: Record) -> Shape | None:
     """Nothing, if the model does not describe the band: it then stays on its own."""
     likelihood, name = record.likelihood, record.likelihood.shape
-    if name is None or MISFITS & kinds(record.warnings):
+    if name is None or {*MISFITS, Kind.LIKELIHOOD} & kinds(record.warnings):
         return None
     if np.ptp(draws := record.draws[name]) == 0:
         return None

@@ -39,9 +39,7 @@ def run(
 ) -> Iterator[tuple[int, Any]]:
     """Each place, with the result of its work or an error's text, as they finish."""
     if workers is None:
-        for place in places:
-            work = attempt(partial(prepare, place))
-            yield place, attempt(work) if callable(work) else work
+        yield from ((place, attempt(prepare(place))) for place in places)
         return
     # A worker that dies takes other tasks with it. Alone, only the cause fails again.
     lost = []
@@ -65,11 +63,8 @@ def _on_workers(
     try:
         while waiting or running:
             for _ in range(min(workers.room() - len(running), len(waiting))):
-                place = waiting.popleft()
-                if callable(work := attempt(partial(prepare, place))):
-                    running[workers.executor().submit(attempt, work)] = place
-                else:
-                    yield place, work
+                work = prepare(place := waiting.popleft())
+                running[workers.executor().submit(attempt, work)] = place
             for done in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running.pop(done), done.exception() or done.result()
     finally:
@@ -93,10 +88,8 @@ def cluster(count: int | None, scheduler: str | None) -> Iterator[Workers | None
         try:
             client = distributed.Client(scheduler, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the "
-                "address, and that the scheduler is running."
-            ) from error
+            advice = "Check the address, and that the scheduler is running."
+            raise InputError(f"Cannot reach {scheduler} ({error}). {advice}") from error
         with client:
             yield on_dask(client)
     elif count is not None:

@@ -39,12 +39,13 @@ class Campaign:
         # Pooling needs only the mean and variance of each band's shape.
         first = "laplace" if self._pool and settings.method == "nuts" else None
         self._job = Job(settings, priors, first or settings.method, {})
-        self.outcomes = [Outcome(band.label) for band in bands]
+        self.outcomes = [Outcome(band.label, error=band.error) for band in bands]
         if checkpoint:
             programs = [density_program(prior) for prior in priors.values()]
             asked = digest(settings, self._job.first_method, programs)
             for place, band in enumerate(bands):
-                self._keep(place, attempt(partial(_resumed, band, asked, checkpoint)))
+                resumed = partial(_resumed, band, asked, checkpoint)
+                self._keep(place, band.error or attempt(resumed))
         self.n_resumed = sum(bool(each.method) for each in self.outcomes)
 
     def fit(
@@ -72,9 +73,8 @@ class Campaign:
 
     def whole(self, place: int) -> Outcome:
         """A band's outcome with its fit, which a bounded checkpoint may not have."""
-        return self._work(
-            place, replace(self._job, pooled=self.outcomes[place].pooled)
-        )()
+        job = replace(self._job, pooled=self.outcomes[place].pooled)
+        return self._work(place, job)()
 
     def _work(self, place: int, job: Job) -> Callable[[], Outcome]:
         band, outcome = self._bands[place], self.outcomes[place]
@@ -97,7 +97,6 @@ def _resumed(band: Band, asked: str, checkpoint: Checkpoint) -> Outcome:
     """What an earlier run made of a band, if that still holds, or a blank outcome."""
     key = digest(fingerprint(band.load()), band.size_declared, asked)
     kept = checkpoint.read(band.label)
-    holds = kept.key == key and kept.linked == stamps(kept.linked)
-    return (
-        kept if holds and (kept.fit or checkpoint.bounded) else Outcome(band.label, key)
-    )
+    if kept.key != key or kept.linked != stamps(kept.linked):
+        return Outcome(band.label, key)
+    return kept if kept.fit or checkpoint.bounded else Outcome(band.label, key)

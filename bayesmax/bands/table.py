@@ -1,11 +1,13 @@
 """A campaign's tables: what is asked of each band's fit, and the answers joined."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
+from operator import or_
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesmax import limits
 from bayesmax.bands.checkpoint import Outcome
 from bayesmax.bands.inputs import digest
 from bayesmax.bands.tasks import Questions
@@ -31,19 +33,14 @@ Answered = Sequence[tuple[Outcome, list[dict[str, Any]]]]
 
 
 def question(ask: Callable[..., Any], *arguments: Any) -> Questions:
+    """`ask` is one of the functions below, and gets the fit after these arguments."""
     return {digest(ask.__name__, arguments): partial(ask, *arguments)}
 
 
 def row_questions(faps: Any, credibility: float, n_bands: int) -> Questions:
     """A band that failed was still searched, so it counts in `n_bands`."""
-    credibility, questions = probability(credibility, "credibility"), {}
-    for fap in checked_faps(faps):
-        questions |= question(_row, fap, credibility, n_bands)
-    return questions
-
-
-def outlier_question(fap: float) -> Questions:
-    return question(_outliers, probability(fap, "fap"))
+    asked = probability(credibility, "credibility"), n_bands
+    return reduce(or_, (question(_row, fap, *asked) for fap in checked_faps(faps)))
 
 
 def _any_of(chance: float, tries: float) -> float:
@@ -51,18 +48,22 @@ def _any_of(chance: float, tries: float) -> float:
     return 1.0 if chance >= 1 else float(-np.expm1(tries * np.log1p(-chance)))
 
 
+def _edges(record: Record) -> dict[str, float]:
+    """The range of the templates' own frequencies."""
+    low, high = record.about.template_span or record.about.span or (np.nan, np.nan)
+    return {"frequency_low": low, "frequency_high": high}
+
+
 def _row(fap: float, credibility: float, n_bands: int, record: Record) -> Any:
-    loudest, about = record.top.rows[0], record.about
-    low, high = about.template_span or about.span or (np.nan, np.nan)
+    loudest, threshold = record.top.rows[0], record.threshold(fap, credibility)
     chance = float(record.loudest.sf(record.reaching(loudest["statistic"])))
-    threshold = vars(record.threshold(fap, credibility)).copy()
-    return threshold | {
-        "statistic": about.name,
-        "frequency_low": low,
-        "frequency_high": high,
+    return {
+        **_edges(record),
+        **vars(threshold),
+        "statistic": record.about.name,
         "n_templates": int(record.batches.n_templates or 0),
         "batch_size": int(record.batches.batch_size or 0),
-        "threshold": threshold.pop("value"),
+        "threshold": threshold.value,
         "campaign_threshold": record.threshold(_any_of(fap, 1 / n_bands)).value,
         "loudest": float(loudest["statistic"]),
         "loudest_frequency": float(loudest["frequency"]),
@@ -73,13 +74,15 @@ def _row(fap: float, credibility: float, n_bands: int, record: Record) -> Any:
     }
 
 
-def _outliers(fap: float, record: Record) -> Any:
+def band_limit(request: limits.Request, record: Record) -> Any:
+    return _edges(record) | limits.band_row(record, request)
+
+
+def band_outliers(fap: float, record: Record) -> Any:
     """The columns of `Fit.outliers`, and a note if rows above the level were lost."""
     level = record.candidate_level(fap)
     columns = {k: v.tolist() for k, v in outliers_above(record, level).items()}
-    note = (
-        f"Only rows above {record.top.floor:.6g} were kept, not all above {level:.6g}."
-    )
+    note = f"Only rows above {record.top.floor:.6g} were kept, not above {level:.6g}."
     return {"columns": columns, "note": note if level < record.top.floor else ""}
 
 
@@ -90,16 +93,32 @@ def thresholds(answered: Answered, faps: Any) -> "DataFrame":
             row = answer | {"source": band.label, "fap": fap, "error": band.error}
             row["warnings"] = " | ".join(band.warnings)
             rows.append(row | {name: printable(row.get(name, "")) for name in TEXT})
-    table = data_frame(
-        {name: [row.get(name, np.nan) for row in rows] for name in COLUMNS}
-    )
-    return table.astype({"n_templates": "Int64", "batch_size": "Int64"})
+    return _frame(rows, COLUMNS).astype({"n_templates": "Int64", "batch_size": "Int64"})
+
+
+def upper_limits(answered: Answered, request: limits.Request) -> "DataFrame":
+    rows = [
+        {"source": printable(band.label), "flag": "failed", "note": band.error} | answer
+        for band, (answer,) in answered
+    ]
+    table = _frame(rows, ("source", *COLUMNS[2:4], *limits.COLUMNS))
+    table.attrs["caption"] = request.caption
+    numbers = "h0", "h0_median", "h0_lower", "h0_upper", "depth", "ellipticity"
+    return table.astype(dict.fromkeys(numbers, float))
+
+
+def notes(answered: Answered) -> list[tuple[str, Any]]:
+    return [(band.label, answer.get("note")) for band, (answer,) in answered]
+
+
+def _frame(rows: list[Any], names: Iterable[str]) -> "DataFrame":
+    return data_frame({name: [row.get(name, np.nan) for row in rows] for name in names})
 
 
 def outliers(answered: Answered) -> "DataFrame":
     """Every band's outliers, the most significant first."""
     names = dict.fromkeys(("statistic", "frequency", "fap", "campaign_fap", "band"))
-    rows = []
+    rows: list[Any] = []
     for band, (answer,) in answered:
         columns = {
             name + "_input" * (name in ("campaign_fap", "band")): column
@@ -107,7 +126,8 @@ def outliers(answered: Answered) -> "DataFrame":
         }
         names |= dict.fromkeys(columns)
         for values in zip(*columns.values(), strict=True):
-            row = dict(zip(columns, values, strict=True), band=printable(band.label))
-            rows.append(row | {"campaign_fap": _any_of(row["fap"], len(answered))})
+            row = dict(zip(columns, values, strict=True))
+            chance = _any_of(row["fap"], len(answered))
+            rows.append(row | {"campaign_fap": chance, "band": printable(band.label)})
     rows.sort(key=lambda row: (row["fap"], -row["statistic"]))
-    return data_frame({name: [row.get(name, np.nan) for row in rows] for name in names})
+    return _frame(rows, names)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from bayesmax import io
@@ -12,7 +11,7 @@ from bayesmax.bands.pooling import Pooled, shape_of
 from bayesmax.errors import Kind
 from bayesmax.laws.describe import describe
 from bayesmax.pipeline.reduce import reduce
-from bayesmax.pipeline.solve import infer, prior_density, sample_prior
+from bayesmax.pipeline.solve import infer, with_priors
 from bayesmax.posterior.record import Record
 from bayesmax.search import Search, Stream
 from bayesmax.settings import Settings
@@ -86,14 +85,7 @@ def _refitted(record: Record, job: Job) -> Record:
 
 def opened(outcome: Outcome, priors: dict[str, Any]) -> Record:
     """A band's whole fit, with the prior that packing leaves out."""
-    record = unpack(outcome.fit)
-    priors = _with(priors, outcome.pooled)
-    model = record.batches, record.settings, priors, record.likelihood.name
-    return replace(
-        record,
-        prior=partial(sample_prior, *model),
-        log_prior=partial(prior_density, *model, record.posterior),
-    )
+    return with_priors(unpack(outcome.fit), _with(priors, outcome.pooled))
 
 
 def _with(priors: dict[str, Any], pooled: Pooled | None) -> dict[str, Any]:

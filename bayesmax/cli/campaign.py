@@ -5,39 +5,45 @@ import warnings
 from argparse import Namespace
 from pathlib import Path
 
+from bayesmax import plots
 from bayesmax.bands import Bands, table
 from bayesmax.bands.checkpoint import Checkpoint
 from bayesmax.bands.planning import plan
 from bayesmax.bands.running import cluster
 from bayesmax.bands.schedule import Campaign
-from bayesmax.cli.flags import OUTPUTS, READING, check, chosen
+from bayesmax.cli.flags import OUTPUTS, READING, check, chosen, limit_options
 from bayesmax.errors import printable
-from bayesmax.files import check_suffix
-from bayesmax.report.campaign import overview
-from bayesmax.report.tables import SUFFIXES, write_table
+from bayesmax.limits import checked_request
+from bayesmax.plots.style import drawn, write
+from bayesmax.report.campaign import limit_overview, overview
+from bayesmax.report.tables import write_table
 from bayesmax.validation import whole_number
 
 
+def _stem(name: str) -> str:
+    return name.removesuffix(Path(name).suffix)
+
+
 def bands(arguments: Namespace) -> int:
-    check_suffix(arguments.out, SUFFIXES)
-    arguments.plot = arguments.plot or str(Path(arguments.out).with_suffix(".png"))
-    settings = check(arguments)
+    # Each table's figure is written beside it.
+    arguments.plot = arguments.plot or f"{_stem(arguments.out)}.png"
+    if arguments.limits:
+        arguments.limits_plot = _stem(arguments.limits) + Path(arguments.plot).suffix
+    settings, asked = check(arguments), limit_options(arguments)
+    request = asked and checked_request(**asked)
+    questions = table.question(table.band_limit, request) if request else {}
     if arguments.workers is not None:
         whole_number(arguments.workers, "--workers")
     # As in `fit`, outliers are listed at the largest FAP, so that none is left out.
-    faps, credibility, loosest = (
-        arguments.fap,
-        arguments.credibility,
-        max(arguments.fap),
-    )
+    faps, credibility = arguments.fap, arguments.credibility
     # loky replaces a worker whose memory has grown, and says so.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     with cluster(arguments.workers, arguments.scheduler) as workers:
         kept = Checkpoint(arguments.resume or f"{arguments.out}.resume", bounded=True)
         reading = chosen(arguments, READING)
         inputs = plan(arguments.files, arguments.band_width, reading, kept.folder)
-        questions = table.row_questions(faps, credibility, len(inputs))
-        questions |= table.outlier_question(loosest)
+        questions |= table.row_questions(faps, credibility, len(inputs))
+        questions |= table.question(table.band_outliers, max(faps))
         campaign = Campaign(inputs, settings, {}, not arguments.no_pool, kept)
         campaign.fit(questions, workers, False if arguments.quiet else None)
     fits = Bands(campaign.outcomes, {}, campaign.n_resumed, campaign.whole)
@@ -46,14 +52,17 @@ def bands(arguments: Namespace) -> int:
         print(printable(f"bayesmax: error: {label}: {error}"), file=sys.stderr)
     if not len(fits):
         return 2
-    print(printable("\n".join(overview(fits, loosest, credibility))))
+    print(printable("\n".join(overview(fits, max(faps), credibility))))
     if arguments.outliers:
-        write_table(fits.outliers(loosest), arguments.outliers)
-    from bayesmax.plots import campaign as draw
-    from bayesmax.plots.style import drawn, write
-
-    write(drawn(draw, fits, fap=faps[0], credibility=credibility), arguments.plot)
+        write_table(fits.outliers(max(faps)), arguments.outliers)
+    figure = drawn(plots.campaign, fits, fap=faps[0], credibility=credibility)
+    write(figure, arguments.plot)
+    if (limits := fits.upper_limits(**asked) if asked else None) is not None:
+        print(printable("\n".join(limit_overview(limits))))
+    if arguments.limits:
+        write_table(limits, arguments.limits)
+        write(drawn(plots.upper_limits, limits), arguments.limits_plot)
     if arguments.report:
-        fits.report(arguments.report, loosest, credibility)
+        fits.report(arguments.report, max(faps), credibility, limits=limits)
     print(printable(f"Wrote {', '.join(chosen(arguments, OUTPUTS).values())}."))
     return 1 if fits.errors else 0

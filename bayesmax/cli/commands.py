@@ -7,19 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesmax import io
+from bayesmax import io, limits
 from bayesmax.batching.reduced import Reduced
-from bayesmax.cli.flags import MODEL, READING, check, chosen
+from bayesmax.cli.flags import MODEL, READING, check, chosen, limit_options
 from bayesmax.cli.parser import build_parser
 from bayesmax.cli.progress import Counted, announce
 from bayesmax.errors import InputError, printable
 from bayesmax.fitting import load
+from bayesmax.pipeline.off_source import reduce_off_source
 from bayesmax.pipeline.reduce import reduce
 from bayesmax.pipeline.solve import infer
 from bayesmax.report.display import as_text
 from bayesmax.report.numbers import level_format
-from bayesmax.report.summary import Summary, summarise
+from bayesmax.report.summary import Summary, plain, summarise
 from bayesmax.report.tables import write_table
+from bayesmax.report.wording import all_warnings
 from bayesmax.result import Fit
 from bayesmax.search import Search
 from bayesmax.settings import Settings
@@ -32,7 +34,7 @@ def _show(result: Fit, summary: Summary, arguments: Namespace, after: str = "") 
     text = json.dumps(summary, allow_nan=False) if arguments.json else as_text(summary)
     print(text if arguments.json else text + after)
     if arguments.json and not arguments.quiet:
-        for warning in result.warnings:
+        for warning in all_warnings(summary):
             print(printable(f"bayesmax: warning: {warning}"), file=sys.stderr)
     if arguments.outliers:
         write_table(result.outliers(max(arguments.fap)), arguments.outliers)
@@ -52,7 +54,7 @@ def _show(result: Fit, summary: Summary, arguments: Namespace, after: str = "") 
 
 
 def _sample(reduced: Reduced, settings: Settings, quiet: bool) -> Fit:
-    announce("Sampling the posterior (a first run also compiles the model)", quiet)
+    announce("Sampling the posterior", quiet)
     return Fit(infer(reduced, settings, {}))
 
 
@@ -61,24 +63,30 @@ def _saved(arguments: Namespace) -> Fit | None:
     if len(arguments.files) > 1 or not io.is_saved_fit(Path(arguments.files[0])):
         return None
     usual = build_parser().parse_args(["fit", "-"])
-    for name in (*READING, *MODEL):
+    for name in (*READING, *MODEL, "off_source"):
         if getattr(arguments, name) != getattr(usual, name):
-            raise InputError(
-                f"{arguments.files[0]} is a saved fit, which "
-                f"--{name.replace('_', '-')} cannot change. Fit the search's own "
-                "output again."
-            )
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"A saved fit takes no {flag}. Fit the search's output.")
     return load(arguments.files[0])
 
 
 def fit(arguments: Namespace) -> int:
     settings = check(arguments)
+    request = (asked := limit_options(arguments)) and limits.checked_request(**asked)
     if (result := _saved(arguments)) is None:
         stream = io.stream(arguments.files, **chosen(arguments, READING))
-        counted = Counted(stream, arguments.quiet)
-        reduced = reduce(counted, settings, arguments.n_templates is not None)
+        if others := arguments.off_source:
+            reading = chosen(arguments, ("statistic", "drop_nan", "decimal"))
+            reduced, settings = reduce_off_source(stream, others, settings, **reading)
+        else:
+            counted = Counted(stream, arguments.quiet, settings.method == "nuts")
+            reduced = reduce(counted, settings, arguments.n_templates is not None)
         result = _sample(reduced, settings, arguments.quiet)
     summary = summarise(result.record, arguments.fap, arguments.credibility)
+    if request:
+        limit = limits.upper_limit(result.record, request)
+        words = {"summary": " ".join(limit.sentences()), "warnings": limit.warnings}
+        summary["upper_limit"] = plain(limit.row() | words)
     return _show(result, summary, arguments)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayesmax.errors import InputError
 from bayesmax.files import PAGES, check_suffix, writable
 from bayesmax.report.tables import SUFFIXES
@@ -16,12 +18,19 @@ MODEL = (
     "likelihood", "disturbances", "dof", "known_lines", "doppler", "span", "ref_time",
     "batch_size", "batching", "method", "seed",
 )  # fmt: skip
+LIMIT = (
+    "asd", "duration", "detectors", "declination", "mismatch", "injections",
+    "confidence", "at", "distance",
+)  # fmt: skip
+INPUTS = ("files", "known_lines", "off_source", "asd", "injections")
 # The flags that name a file to write, with the suffixes that it may have.
 OUTPUTS = {
     "out": SUFFIXES,
     "outliers": SUFFIXES,
+    "limits": SUFFIXES,
     "save": None,
     "plot": (".png", ".pdf", ".svg", ".jpg"),
+    "limits_plot": None,
     "report": PAGES,
 }
 
@@ -32,17 +41,21 @@ def chosen(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def limit_options(arguments: Namespace) -> dict[str, Any]:
+    """The arguments of an upper limit, at the first FAP. Empty if none is asked for."""
+    if not chosen(arguments, (*LIMIT, "limits")):
+        return {}
+    return chosen(arguments, (*LIMIT, "credibility")) | {"fap": arguments.fap[0]}
+
+
 def check(arguments: Namespace) -> Settings:
     """Refuse bad flags before any long work."""
     arguments.fap = checked_faps(arguments.fap or 0.01)
     probability(arguments.credibility, "--credibility")
-    inputs = [*getattr(arguments, "files", []), *(arguments.known_lines or [])]
+    inputs = [x for each in chosen(arguments, INPUTS).values() for x in np.ravel(each)]
     # What stands before a colon may be the file, as in results.h5:/twoF.
-    taken = {
-        Path(each).resolve()
-        for name in inputs
-        for each in (name, name.rpartition(":")[0])
-    }
+    inputs += [name.rpartition(":")[0] for name in inputs]
+    taken = {Path(name).resolve() for name in inputs}
     for name, output in chosen(arguments, OUTPUTS).items():
         if (target := writable(output).resolve()) in taken:
             raise InputError(f"{output} is named twice, and would be overwritten.")

@@ -67,6 +67,11 @@ def _flag(group: Any, usage: str, about: str, kind: Any = str, **more: Any) -> N
     group.add_argument(name, help=about, **more)
 
 
+def _quiet(parser: argparse.ArgumentParser, usual: Any) -> None:
+    about = "show no progress or notes"
+    parser.add_argument("-q", "--quiet", action="store_true", default=usual, help=about)
+
+
 def _input(parser: argparse.ArgumentParser, files: str, size: Any = count) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help=files)
     add = partial(_flag, parser.add_argument_group("input"))
@@ -90,14 +95,30 @@ def _model(parser: argparse.ArgumentParser, method: str) -> None:
     add("--known-lines FILE", "a line list; repeat it for several", action="append")
     about = "widens known lines by this share of their frequency (default: by Doppler)"
     add("--doppler SHARE", about, float)
-    add(
-        "--dof K", "degrees of freedom, if the statistic is a scaled chi-squared", float
-    )
+    add("--dof K", "degrees of freedom, if the statistic is chi-squared", float)
     add("--batch-size N", "templates in a batch (default: chosen from the data)", count)
     add("--batching", "how batches are filled", choices=BATCHINGS, default="auto")
     about = "laplace is quicker than nuts; auto uses nuts only where laplace is poor"
     add("--method", about, choices=("nuts", "laplace", "auto"), default=method)
     add("--seed S", "the same seed gives the same result", count, default=0)
+
+
+def _limit(parser: argparse.ArgumentParser) -> None:
+    add = partial(_flag, parser.add_argument_group("upper limit on h0"))
+    add("--asd A|FILE", "the noise in 1/sqrt(Hz), or a file of frequency and ASD")
+    add("--duration SECONDS", "the amount of data, summed over detectors", float)
+    add("--detectors LIST", "of H1, L1, V1 and K1 (default: H1,L1)")
+    add("--declination RAD", "the source's (default: the whole sky)", float)
+    add(
+        "--mismatch M",
+        "the bank's mean loss of signal power (default: 0)",
+        float,
+    )
+    add("--injections FILE", "h0 and the recovered statistic, in place of the above")
+    add("--confidence C", "the share of signals detected (default: 0.95)", float)
+    about = "what a signal must exceed (default: threshold)"
+    add("--at", about, choices=("threshold", "loudest"))
+    add("--distance KPC", "the source's, for a limit on its ellipticity", float)
 
 
 def _output(parser: argparse.ArgumentParser) -> None:
@@ -114,6 +135,7 @@ def _campaign(parser: argparse.ArgumentParser) -> None:
     add("--out TABLE", "the thresholds, as .csv or .parquet", required=True)
     add("--outliers F.csv", "write the outliers of all bands")
     add("--plot F.png", "draw the thresholds (default: TABLE's name, ending in .png)")
+    add("--limits F.csv", "write each band's upper limit, and draw them beside it")
     add("--report F.html", "write one self-contained page")
     add("--band-width HZ", "take the files as one search, and cut it into bands", float)
     add("--no-pool", "do not share the tail's shape between bands")
@@ -128,26 +150,26 @@ def build_parser() -> argparse.ArgumentParser:
     examples = [each[0] for each in EXAMPLES.values()]
     parser, version = _Parser("bayesmax", **_described(about, examples)), __version__
     parser.add_argument("--version", action="version", version=f"bayesmax {version}")
-    quiet: dict[str, Any] = {
-        "action": "store_true",
-        "help": "show no progress or notes",
-    }
-    parser.add_argument("-q", "--quiet", **quiet)
+    _quiet(parser, False)
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
 
     def command(name: str, about: str) -> argparse.ArgumentParser:
         described = _described(about.capitalize() + ".", EXAMPLES[name])
         added = commands.add_parser(name, help=about, **described)
-        added.add_argument("-q", "--quiet", default=argparse.SUPPRESS, **quiet)
+        _quiet(added, argparse.SUPPRESS)
         return added
 
     demo = command("demo", "simulate a search, and show the answer beside the true one")
     fit = command("fit", "set the threshold of one search")
     bands = command("bands", "set a threshold for every frequency band of a campaign")
     _input(fit, "a search's output, its jobs' files, a saved fit, or - for a pipe")
+    about = "the same search at other sky positions, or a file of their loudest values"
+    _flag(fit, "--off-source FILE", about, **SEVERAL)
     _input(bands, "one file for each band", counts)
     for each in (demo, fit, bands):
         _model(each, "auto" if each is bands else "nuts")
+    _limit(fit)
+    _limit(bands)
     _output(demo)
     _output(fit)
     _campaign(bands)

@@ -15,10 +15,10 @@ LONG_FILE_ROWS = 500_000
 
 
 class Counted:
-    """A stream that counts its rows, and imports JAX meanwhile if there are many."""
+    """A stream that counts its rows. If they are many, it imports NUTS meanwhile."""
 
-    def __init__(self, stream: Stream, quiet: bool) -> None:
-        self._stream, self._quiet = stream, quiet
+    def __init__(self, stream: Stream, quiet: bool, for_nuts: bool) -> None:
+        self._stream, self._quiet, self._for_nuts = stream, quiet, for_nuts
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -28,9 +28,9 @@ class Counted:
         bar, n_rows = tqdm(desc="Reading", disable=self._quiet or None, **style), 0
         with bar, ThreadPoolExecutor(1) as background:
             for chunk in self._stream.chunks():
-                if n_rows <= LONG_FILE_ROWS < n_rows + chunk.statistic.size:
-                    background.submit(import_module, "bayesmax.inference")
                 n_rows += chunk.statistic.size
+                if self._for_nuts and n_rows > LONG_FILE_ROWS:
+                    background.submit(import_module, "bayesmax.inference.nuts")
                 bar.update(chunk.statistic.size)
                 yield chunk
 

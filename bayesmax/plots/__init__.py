@@ -1,7 +1,7 @@
 """Pictures of a fit. Each takes an optional matplotlib Axes and returns it."""
 
 from bayesmax.plots.bulk import bank
-from bayesmax.plots.campaign import campaign
+from bayesmax.plots.campaign import campaign, upper_limits
 from bayesmax.plots.figure import diagnostics
 from bayesmax.plots.frequency import disturbances
 from bayesmax.plots.goodness import batch_maxima, batch_size, qq
@@ -17,4 +17,5 @@ __all__ = [
     "false_alarm",
     "loudest",
     "qq",
+    "upper_limits",
 ]

@@ -1,10 +1,13 @@
 """The whole bank against the law of one template."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from bayesmax.laws.quantile_table import VARIATES
-from bayesmax.plots.style import BLUE, GREY, axes, finish
+from bayesmax.plots.colours import BLUE, GREY
+from bayesmax.plots.style import axes, finish
 from bayesmax.posterior.record import Fitted
 
 
@@ -15,10 +18,8 @@ def bank(fit: Fitted, ax: Axes | None = None) -> Axes:
     size = batches.n_templates or batches.maxima.size
     if (survival := law_test.survival) is not None:
         error = 1.645 * np.sqrt(np.diag(survival.covariance))
-        label = "bank, with 90% errors"
-        ax.errorbar(
-            survival.levels, survival.shares, error, fmt="ko", ms=4, label=label
-        )
+        style: Any = {"fmt": "ko", "ms": 4, "label": "bank, with 90% errors"}
+        ax.errorbar(survival.levels, survival.shares, error, **style)
     loud = batches.ascending[::-1][:100]
     loud = loud[np.isfinite(loud) & (loud <= batches.upper)]
     rank = np.count_nonzero(batches.fitted > batches.upper) + 1 + np.arange(loud.size)
@@ -32,13 +33,12 @@ def bank(fit: Fitted, ax: Axes | None = None) -> Axes:
             above *= share[-1] / np.interp(loud[-1], law_test.knots[shown], above)
             shown[shown], above = above < 0.05, above[above < 0.05]
         used = record.likelihood.needs_law
-        label = "the law" if law_test.parent.is_whole else "the far slope"
-        label += "" if used else ", not used"
-        style = "-" if used else "--"
+        label = "known law" if law_test.parent.is_whole else "known slope of the tail"
+        label, style = (label, "-") if used else (f"{label}, not used", "--")
         ax.plot(law_test.knots[shown], above, style, color=BLUE, label=label, zorder=0)
     ax.set_yscale("log")
     ax.set_ylim(top=2)
-    title = (
-        "The bank against its law" if law_test.parent else "The bank: no law is known"
+    title = "The bank against its law" if law_test.parent else "The bank (no known law)"
+    return finish(
+        ax, title, record.about.name, "share of templates above", "upper right"
     )
-    return finish(ax, title, record.about.name, "share above", "upper right")

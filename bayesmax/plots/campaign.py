@@ -5,16 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesmax.plots.style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    SKY,
-    VERMILION,
-    axes,
-    finish,
-    fit_scale,
-)
+from bayesmax.plots.colours import BLUE, GREY, ORANGE, SKY, VERMILION
+from bayesmax.plots.style import axes, finish, fit_scale
 
 # With more bands to the inch the marks shrink, so that they do not cover each other.
 ROOMY = 7
@@ -73,3 +65,24 @@ def campaign(
     fit_scale(panel.ax, table.threshold.median(), low, high)
     name = table["statistic"].iloc[0] if len(table) else "statistic"
     return panel.finish(f"Thresholds of {len(table):,} bands", name)
+
+
+def upper_limits(limits: Any, ax: Axes | None = None) -> Axes:
+    """The limits on h0 against frequency, from the table of `Bands.upper_limits`."""
+    table = limits.dropna(subset="h0")
+    panel, fails = _Panel(table, ax), table.flag.str.contains("outlier|disturbance")
+    panel.mark(table.h0[table.flag == ""], "upper limit", ".", 2.5, color=BLUE)
+    panel.interval(table.h0_lower, table.h0_upper, "its credible interval")
+    doubtful = table.h0[~fails & (table.flag != "")]
+    panel.mark(doubtful, "with a warning", "o", 2.5, color=ORANGE, mfc="none")
+    panel.mark(table.h0[fails], "outlier or line: invalid", "x", 3, color=VERMILION)
+    panel.ax.set_yscale("log" if len(table) else "linear")
+    panel.ax.ticklabel_format(axis="x", useOffset=False)
+    ax = panel.finish("", "")
+    ax.set_ylabel("upper limit on $h_0$", parse_math=True)
+    ax.set_title(
+        limits.attrs.get("caption", ""),
+        size=ax.get_legend().prop.get_size(),
+        usetex=False,
+    )
+    return ax

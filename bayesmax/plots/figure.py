@@ -5,9 +5,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from bayesmax.plots.bulk import bank
+from bayesmax.plots.colours import VERMILION
 from bayesmax.plots.frequency import disturbances
 from bayesmax.plots.goodness import batch_maxima, batch_size, qq
-from bayesmax.plots.style import VERMILION
 from bayesmax.plots.thresholds import false_alarm, loudest
 from bayesmax.posterior.record import Fitted
 from bayesmax.validation import probability
@@ -32,10 +32,7 @@ def diagnostics(
     credibility: float = 0.9,
 ) -> Figure:
     """Draw every panel into an empty figure, by default a new one of pyplot's."""
-    asked = {
-        "fap": probability(fap, "fap"),
-        "credibility": probability(credibility, "credibility"),
-    }
+    fap, credibility = probability(fap, "fap"), probability(credibility, "credibility")
     if figure is None:
         from matplotlib import pyplot
 
@@ -43,9 +40,9 @@ def diagnostics(
     figure.set_size_inches(13, 12)
     figure.set_layout_engine("constrained", hspace=0.05)
     axes = figure.subplot_mosaic("AAA;BCD;EFG")
-    for draw, name in ((disturbances, "A"), (loudest, "B"), (false_alarm, "C")):
-        draw(fit, axes[name], **asked)
-    batch_size(fit, axes["D"], **asked)
+    panels = disturbances, loudest, false_alarm, batch_size
+    for draw, name in zip(panels, "ABCD", strict=True):
+        draw(fit, axes[name], fap=fap, credibility=credibility)
     for check, name in ((bank, "E"), (batch_maxima, "F"), (qq, "G")):
         check(fit, axes[name])
     if count := len(fit.record.warnings):

@@ -4,15 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from bayesmax.plots.style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    axes,
-    finish,
-    fit_scale,
-    mark_threshold,
-)
+from bayesmax.plots.colours import BLUE, ORANGE
+from bayesmax.plots.style import axes, finish, fit_scale, mark_threshold
 from bayesmax.posterior.outliers import outliers_above
 from bayesmax.posterior.record import Fitted, Record
 from bayesmax.validation import Floats
@@ -44,8 +37,6 @@ def _maxima(record: Record, ax: Axes, place: Floats) -> None:
 
 def _outliers(record: Record, ax: Axes, fap: float) -> None:
     level = record.candidate_level(fap)
-    if level < record.threshold(fap).value:
-        ax.axhline(level, color=GREY, linestyle=":", label="independent templates")
     found, rows = outliers_above(record, level), record.top.rows
     chosen = np.isin(rows["statistic"], found["statistic"])
     if (chosen := chosen & np.isin(rows["frequency"], found["frequency"])).any():

@@ -1,31 +1,21 @@
 """Whether the model describes the maxima."""
 
-from typing import Any
+from dataclasses import astuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from bayesmax.pipeline.scan import batch_size_scan
-from bayesmax.plots.style import (
-    BAND,
-    BLUE,
-    GREY,
-    VERMILION,
-    axes,
-    finish,
-    interval_label,
-)
+from bayesmax.plots.colours import BAND, BLUE, GREY, VERMILION
+from bayesmax.plots.style import axes, finish, interval_label
 from bayesmax.posterior import predictive
 from bayesmax.posterior.record import Fitted
 
 
 def batch_maxima(fit: Fitted, ax: Axes | None = None) -> Axes:
     """A histogram of the undisturbed maxima, with their 90% predicted range."""
-    ax, maxima, lower = (
-        axes(ax),
-        predictive.background_maxima(fit.record),
-        fit.record.batches.lower,
-    )
+    ax, maxima = axes(ax), predictive.background_maxima(fit.record)
+    lower = fit.record.batches.lower
     seen = maxima[maxima > lower]
     # A loud candidate would squeeze the rest into one bin.
     reach = predictive.rank_band(fit.record, np.array([1]), maxima.size)[2, 0]
@@ -55,27 +45,17 @@ def qq(fit: Fitted, ax: Axes | None = None) -> Axes:
     free, far = seen <= fit.record.batches.upper, seen > ceiling
     ax.fill_between(median, low, high, **BAND, label="90% predicted range")
     ax.plot(median, median, color=BLUE, linewidth=1, label="as predicted")
-    kinds: list[tuple[Any, dict[str, Any], str]] = [
-        (free & ~far, {"marker": ".", "color": "black"}, "observed"),
-        (
-            ~free & ~far,
-            {"marker": "o", "color": GREY, "mfc": "none"},
-            "counted by rank",
-        ),
-        (far, {"marker": "^", "color": VERMILION}, "above this plot"),
-    ]
-    for chosen, style, label in kinds:
+    level = np.minimum(seen, ceiling)
+    for chosen, marker, colour, label in (
+        (free & ~far, ".", "black", "observed"),
+        (~free & ~far, "x", GREY, "censored: value not used"),
+        (far, "^", VERMILION, "above this plot"),
+    ):
         if chosen.any():
-            level = np.minimum(seen[chosen], ceiling)
-            ax.plot(median[chosen], level, linestyle="", label=label, **style)
+            ax.plot(median[chosen], level[chosen], marker, color=colour, label=label)
     name = fit.record.about.name
-    return finish(
-        ax,
-        "Batch maxima, rank by rank",
-        f"predicted {name}",
-        f"observed {name}",
-        "lower right",
-    )
+    title = "Batch maxima, rank by rank"
+    return finish(ax, title, f"predicted {name}", f"observed {name}", "lower right")
 
 
 def batch_size(
@@ -87,9 +67,7 @@ def batch_size(
     """
     scan, ax = batch_size_scan(fit.record, fap, credibility), axes(ax)
     sizes, own = list(scan), next(iter(scan.values()))
-    median, lower, upper = np.transpose(
-        [(t.median, t.lower, t.upper) for t in scan.values()]
-    )
+    _, median, lower, upper = np.transpose([astuple(each) for each in scan.values()])
     ax.axhspan(own.lower, own.upper, **BAND, label=interval_label(credibility))
     bars = [median - lower, upper - median]
     ax.errorbar(sizes, median, bars, fmt="o", color=BLUE, capsize=3, label="refits")
@@ -99,10 +77,5 @@ def batch_size(
     ax.set_xticks([], minor=True)
     ax.margins(y=0.1)
     along = "batch size" if fit.record.batches.batch_size else "maxima joined"
-    return finish(
-        ax,
-        "Threshold against batch size",
-        along,
-        f"threshold at FAP {fap:g}",
-        "upper left",
-    )
+    name = f"threshold at FAP {fap:g}"
+    return finish(ax, "Threshold against batch size", along, name, "upper left")

@@ -11,16 +11,8 @@ from matplotlib.transforms import offset_copy
 from bayesmax.errors import printable
 from bayesmax.files import PathLike, atomic
 from bayesmax.loudest import Estimate
+from bayesmax.plots.colours import BAND, VERMILION
 
-# Okabe and Ito's palette, which is safe for colour-blind readers.
-BLUE, SKY, VERMILION, ORANGE, GREY = (
-    "#0072B2",
-    "#56B4E9",
-    "#D55E00",
-    "#E69F00",
-    "#666666",
-)
-BAND: dict[str, Any] = {"color": SKY, "alpha": 0.4, "linewidth": 0}
 # Inches from the foot of the axes to its legend, past the ticks and their label.
 LEGEND_DROP = 0.5
 

@@ -3,15 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesmax.plots.style import (
-    BAND,
-    BLUE,
-    VERMILION,
-    axes,
-    finish,
-    interval_label,
-    mark_threshold,
-)
+from bayesmax.plots.colours import BAND, BLUE, VERMILION
+from bayesmax.plots.style import axes, finish, interval_label, mark_threshold
 from bayesmax.posterior.record import Fitted, Record
 from bayesmax.validation import Floats, probability
 

@@ -14,14 +14,9 @@ INDENT, GUTTER = "  ", "   "
 
 
 def _wrapped(text: str, first: str = "") -> list[str]:
-    return textwrap.wrap(
-        printable(text),
-        WIDTH,
-        initial_indent=first,
-        subsequent_indent=" " * len(first),
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
+    wrapper = textwrap.TextWrapper(WIDTH, first, " " * len(first))
+    wrapper.break_on_hyphens = wrapper.break_long_words = False
+    return wrapper.wrap(printable(text))
 
 
 def _text_table(table: Table) -> list[str]:
@@ -39,10 +34,10 @@ def _text_table(table: Table) -> list[str]:
 
 
 def as_text(summary: Summary) -> str:
-    lines = _wrapped(wording.answer(summary))
-    if summary["warnings"]:
+    lines = ["\n\n".join("\n".join(_wrapped(x)) for x in wording.paragraphs(summary))]
+    if warnings := wording.all_warnings(summary):
         lines += ["", "Warnings"]
-    for warning in summary["warnings"]:
+    for warning in warnings:
         lines += _wrapped(warning, INDENT + "! ")
     for table in wording.tables(summary, SHOWN):
         lines += _text_table(table)
@@ -56,16 +51,16 @@ def html_text(text: str) -> str:
     return escape(printable(text))
 
 
-def html_facts(facts: Sequence[tuple[str, str]]) -> str:
-    rows = (
-        f'<tr><th scope="row">{html_text(name)}</th>'
-        f'<td style="text-align:left">{html_text(text)}</td></tr>'
-        for name, text in facts
-    )
-    return f"<table>{''.join(rows)}</table>"
+def html_paragraphs(texts: Sequence[str]) -> str:
+    return "".join(f'<p class="answer">{html_text(text)}</p>' for text in texts)
 
 
-def _html_row(cells: list[str], tag: str) -> str:
+def html_facts(facts: Sequence[Sequence[str]]) -> str:
+    """Rows of a name and a text, which may be long."""
+    return f'<table class="prose">{"".join(_html_row(x, "td") for x in facts)}</table>'
+
+
+def _html_row(cells: Sequence[str], tag: str) -> str:
     return f"<tr>{''.join(f'<{tag}>{html_text(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
@@ -83,9 +78,9 @@ def html_table(table: Table, heading: str = "h2") -> str:
 
 def html_answer(summary: Summary, shown: int, heading: str, figure: str = "") -> str:
     """The answer, its warnings and its tables, with a figure after the first table."""
-    parts = [f'<p class="answer">{html_text(wording.answer(summary))}</p>']
-    if summary["warnings"]:
-        items = "".join(f"<li>{html_text(text)}</li>" for text in summary["warnings"])
+    parts = [html_paragraphs(wording.paragraphs(summary))]
+    if warnings := wording.all_warnings(summary):
+        items = "".join(f"<li>{html_text(text)}</li>" for text in warnings)
         parts += [f'<{heading}>Warnings</{heading}><ul class="warnings">{items}</ul>']
     first, *rest = (html_table(x, heading) for x in wording.tables(summary, shown))
     return "\n".join([*parts, first, figure, *rest])
@@ -98,7 +93,5 @@ def html_details(summary: Summary, heading: str) -> str:
 
 def as_html(summary: Summary) -> str:
     """For a notebook, with the details folded away."""
-    return (
-        f"{html_answer(summary, SHOWN, 'h4')}\n"
-        f"<details><summary>Details</summary>{html_details(summary, 'h4')}</details>"
-    )
+    details = f"<summary>Details</summary>{html_details(summary, 'h4')}"
+    return f"{html_answer(summary, SHOWN, 'h4')}\n<details>{details}</details>"

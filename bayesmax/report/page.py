@@ -24,10 +24,9 @@ h2 { font-size: 1.15rem; margin: 1.6rem 0 .4rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .2rem 1.4rem .2rem 0;
          border-bottom: 1px solid #ddd }
-th[scope] { white-space: nowrap }
 .warnings { background: #fff3e6; border-left: 5px solid #d55e00; padding: .6rem 2rem }
 .box th { position: sticky; top: 0; background: #fff }
-.prose td { vertical-align: top }
+.prose td { vertical-align: top; white-space: nowrap }
 .prose td + td { white-space: normal; min-width: 16rem }
 summary { cursor: pointer; margin: .3rem 0 }
 img { max-width: 100%; margin-top: 1rem }
@@ -39,14 +38,11 @@ def _settings(fit: Fitted, summary: Summary) -> list[tuple[str, str]]:
     priors = chosen.pop("priors")
     # A published list has thousands of harmonics.
     chosen["known_lines"] = counted(len(chosen["known_lines"]), "interval")
-    del chosen["line_labels"]
+    del chosen["line_labels"], chosen["listed_lines"]
     chosen |= {f"prior on {name}": prior for name, prior in priors.items()}
     chosen["other priors" if priors else "priors"] = "default"
     chosen["bayesmax"] = summary["version"]
-    return [
-        (name, "not given" if value is None else str(value))
-        for name, value in chosen.items()
-    ]
+    return [(k, "not given" if v is None else str(v)) for k, v in chosen.items()]
 
 
 def diagnostic_figure(fit: Fitted, summary: Summary) -> Figure:

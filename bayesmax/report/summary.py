@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesmax._version import __version__
 from bayesmax.laws.gumbel import GumbelTail
+from bayesmax.posterior.allowance import drift_share
 from bayesmax.posterior.candidates import candidates_among
 from bayesmax.posterior.disturbed import disturbance_rows, disturbed_bands
 from bayesmax.posterior.outliers import outliers_above
@@ -37,16 +38,19 @@ def summarise(
     level = record.candidate_level(max(faps))
     outliers = outliers_above(record, level)
     above, loudest = top.rows[top.rows["statistic"] > level], top.rows[0]
-    quantiles = [0.5, (1 - credibility) / 2, (1 + credibility) / 2]
+    shares = {
+        "median": 0.5,
+        "lower": (1 - credibility) / 2,
+        "upper": (1 + credibility) / 2,
+    }
     parameters = {
-        name: dict(
-            zip(
-                ("median", "lower", "upper"), np.quantile(draws, quantiles), strict=True
-            )
-        )
+        name: {key: np.quantile(draws, share) for key, share in shares.items()}
         for name in (*PARAMETERS, "disturbed_fraction")
         if (draws := record.draws.get(name)) is not None
     }
+    chance = record.false_alarm_probability(
+        record.reaching(loudest["statistic"]), credibility
+    )
     summary = {
         "source": about.source,
         "statistic": about.name,
@@ -54,13 +58,10 @@ def summarise(
         "is_toplist": about.is_toplist,
         "loudest": loudest["statistic"],
         "loudest_frequency": loudest["frequency"],
-        "loudest_fap": vars(
-            record.false_alarm_probability(
-                record.reaching(loudest["statistic"]), credibility
-            )
-        ),
+        "loudest_fap": vars(chance),
         "credibility": credibility,
         "thresholds": thresholds,
+        "drift_share": drift_share(record, faps[0]),
         "candidate_level": level,
         "n_outliers": outliers["statistic"].size,
         "outliers": [
@@ -100,10 +101,7 @@ def summarise(
 def plain(value: Any) -> Any:
     """NumPy's values as Python's. JSON has no NaN or infinity, so they become None."""
     if isinstance(value, np.ndarray) and value.dtype.names:
-        return [
-            plain(dict(zip(value.dtype.names, row, strict=True)))
-            for row in value.tolist()
-        ]
+        value = [dict(zip(value.dtype.names, x, strict=True)) for x in value.tolist()]
     if isinstance(value, dict):
         return {name: plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):

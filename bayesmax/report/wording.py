@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesmax.posterior.allowance import allowance_sentence
 from bayesmax.report.numbers import cell, chance, counted, level_format, percent, place
 from bayesmax.report.summary import Summary
 
@@ -57,15 +58,24 @@ def answer(summary: Summary) -> str:
     text = (
         f"The threshold on {name} is {level(row['value'])} at a false-alarm "
         f"probability (FAP) of {percent(row['fap'])}, with a "
-        f"{percent(summary['credibility'])} credible interval of {level(row['lower'])} "
-        f"to {level(row['upper'])}. "
+        f"{percent(summary['credibility'])} credible interval of {_ends(row, level)}. "
     )
     if is_one_bank(summary):
         text += _above(summary, row["value"]) + " "
-    if count := len(summary["warnings"]):
+    if count := len(all_warnings(summary)):
         warnings = "the warning" if count == 1 else f"the {count} warnings"
         return text + f"Do not rely on this before you have read {warnings} below."
     return text + "The fit passed all its checks."
+
+
+def paragraphs(summary: Summary) -> list[str]:
+    """The answer, and the upper limit if one was asked for."""
+    limit = summary.get("upper_limit")
+    return [answer(summary), *([limit["summary"]] if limit else [])]
+
+
+def all_warnings(summary: Summary) -> list[str]:
+    return summary["warnings"] + summary.get("upper_limit", {}).get("warnings", [])
 
 
 def _above(summary: Summary, threshold: float) -> str:
@@ -123,36 +133,30 @@ def _outliers(summary: Summary, shown: int) -> Table:
     return outlier_table(title, rows, summary["n_outliers"], first)
 
 
+def _ends(row: dict[str, Any], text: Any, prefix: str = "") -> str:
+    return f"{text(row[prefix + 'lower'])} to {text(row[prefix + 'upper'])}"
+
+
 def _thresholds(summary: Summary) -> Table:
-    level = level_format(summary)
-    rows = [
-        ["FAP", "threshold", _interval(summary), "median", "classic Gumbel estimate"]
-    ]
+    level, share = level_format(summary), summary["drift_share"]
+    rows = [["FAP", "threshold", _interval(summary), "median", "classic Gumbel fit"]]
     for row in summary["thresholds"]:
-        ends = f"{level(row['lower'])} to {level(row['upper'])}"
-        levels = level(row["value"]), ends, level(row["median"]), level(row["classic"])
-        rows.append([f"{row['fap']:g}", *levels])
-    return Table("Thresholds", rows)
+        value, *others = (level(row[key]) for key in ("value", "median", "classic"))
+        rows.append([f"{row['fap']:g}", value, _ends(row, level), *others])
+    return Table("Thresholds", rows, "" if share is None else allowance_sentence(share))
 
 
 def _disturbances(summary: Summary, shown: int) -> Table:
-    found = summary["disturbances"]
-    if not found:
+    if not (found := summary["disturbances"]):
         return Table("Disturbances: none", [[]])
     loudest = sorted(found, key=lambda row: -(row["excess"] or 0))[:shown]
     along = "row" if summary["loudest_frequency"] is None else "(Hz)"
     header = [f"from {along}", "to", "probability", "excess", _interval(summary)]
-    rows = [[*header, "known line"]] + [
-        [
-            f"{row['low']:.10g}",
-            f"{row['high']:.10g}",
-            f"{row['probability']:.2f}",
-            _rough(row["excess"]),
-            f"{_rough(row['excess_lower'])} to {_rough(row['excess_upper'])}",
-            cell(row["known_line"] or "-"),
-        ]
-        for row in sorted(loudest, key=lambda row: row["low"])
-    ]
+    rows = [[*header, "known line"]]
+    for row in sorted(loudest, key=lambda row: row["low"]):
+        edges = f"{row['low']:.10g}", f"{row['high']:.10g}", f"{row['probability']:.2f}"
+        excess = _rough(row["excess"]), _ends(row, _rough, "excess_")
+        rows.append([*edges, *excess, cell(row["known_line"] or "-")])
     width = len(header) + any(row["known_line"] for row in loudest)
     title = f"Disturbances: {_count(len(found), shown)}"
     note = "The excess is how far a disturbance raises the maxima of its batches."
@@ -178,8 +182,7 @@ def parameters(summary: Summary) -> Table:
     for name, meaning in MEANINGS.items():
         if row := summary["parameters"].get(name):
             text = level_format(summary) if name.startswith("mu") else _rough
-            ends = f"{text(row['lower'])} to {text(row['upper'])}"
-            rows.append([name, text(row["median"]), ends, meaning])
+            rows.append([name, text(row["median"]), _ends(row, text), meaning])
     return Table("Parameters", rows)
 
 
@@ -217,8 +220,7 @@ def _loudest(summary: Summary) -> str:
     # Far out, the few heaviest tails that the data allow decide the mean.
     if fap["value"] > 1.01 * fap["upper"]:
         return f"{text}. This is cautious: most tails that fit the data give less."
-    ends = f"{chance(fap['lower'])} to {chance(fap['upper'])}"
-    return f"{text} ({_interval(summary)}: {ends})"
+    return f"{text} ({_interval(summary)}: {_ends(fap, chance)})"
 
 
 def _batches(summary: Summary) -> str:
@@ -250,12 +252,7 @@ def _correlation(summary: Summary) -> str:
     if summary["batching"] != "contiguous":
         return "Not measured: the maxima are taken to be independent."
     size, tempering = summary["cluster_size"], summary["tempering"]
-    templates = "Templates are independent"
-    if not np.isclose(size, 1):
-        templates = f"About {size:.1f} correlated templates act as one"
-    if np.isclose(tempering, 1):
-        return f"{templates}. The batches are independent of each other."
-    return (
-        f"{templates}. Neighbouring batches are correlated, so {tempering:.2f} of "
-        "them count as one, which widens the interval."
-    )
+    templates = f"About {size:.1f} correlated templates act as one."
+    batches = f"Batches are correlated: {tempering:.2f} of them count as one."
+    templates = "Templates are independent." if np.isclose(size, 1) else templates
+    return templates if np.isclose(tempering, 1) else f"{templates} {batches}"

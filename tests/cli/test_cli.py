@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
-from banks import FREQUENCY, noise, true_threshold
+from banks import FREQUENCY, noise, quick, true_threshold
 
 import bayesmax as bm
 from bayesmax.cli import main
@@ -116,29 +116,62 @@ def test_help_and_version(words, shown, capsys):
     assert stop.value.code == 0 and shown in capsys.readouterr().out
 
 
-def test_the_process_caches_compiled_code_if_it_can(tmp_path):
-    def run(home):
-        environment = os.environ | {"XDG_CACHE_HOME": str(home)}
-        environment.pop("JAX_COMPILATION_CACHE_DIR", None)
-        done = subprocess.run(
-            [
-                sys.executable,
-                "-m",
-                "bayesmax",
-                "fit",
-                "-",
-                "--json",
-                "--method=laplace",
-            ],
-            input="\n".join(map(str, noise(0, 20_000))),
-            env=environment,
-            capture_output=True,
-            text=True,
-            check=True,
-        )
-        assert done.stderr == ""
-        return json.loads(done.stdout)
+@pytest.mark.parametrize(
+    ("named", "kept"), [("{}/xdg", "xdg"), ("xdg", ".cache"), ("{}/search.npz", None)]
+)
+def test_where_compiled_code_is_kept(named, kept, tmp_path):
+    """A relative folder is ignored, and no folder can be made inside a file."""
+    environment = os.environ | {"HOME": str(tmp_path / "home")}
+    environment["XDG_CACHE_HOME"] = named.format(tmp_path)
+    environment["JAX_COMPILATION_CACHE_MAX_SIZE"] = "1000000000"
+    environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+    script = (
+        "from bayesmax.cli.startup import own_process; own_process()\n"
+        "import sys; sys.modules['filelock'] = None\n"
+        "import jax; jax.jit(abs)(1.0)"
+    )
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    homes = {entry.parents[2].name for entry in tmp_path.rglob("jit*-cache")}
+    assert homes == {kept} - {None}
 
-    # No folder can be made inside a file.
-    assert run(tmp_path) == run(Path("search.npz").absolute())
-    assert any(tmp_path.glob("bayesmax/*/jit*"))
+
+def test_standard_input_is_read():
+    command = [
+        sys.executable,
+        "-m",
+        "bayesmax",
+        "fit",
+        "-",
+        "--json",
+        "--method=laplace",
+    ]
+    text = "\n".join(map(str, noise(0, 20_000)))
+    done = subprocess.run(command, input=text, capture_output=True, text=True)
+    assert (json.loads(done.stdout)["n_templates"], done.stderr) == (20_000, "")
+
+
+def test_a_limit_is_shown_and_is_that_of_the_library(capsys):
+    words = "fit search.npz --method laplace --asd 1e-23 --duration 3e4 --at loudest"
+    with pytest.warns(bm.FitWarning) as caught:
+        limit = quick("search.npz").upper_limit(asd=1e-23, duration=3e4, at="loudest")
+    assert main([*words.split(), "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["upper_limit"]["h0"] == limit.value
+    assert str(caught[0].message) in err
+    assert main(words.split()) == 0
+    out = " ".join(capsys.readouterr().out.split())
+    assert f"h0 = {limit.value:.3g}" in out and str(caught[0].message) in out
+
+
+def test_off_source_files_give_the_threshold(capsys):
+    names = [f"off{seed}.npz" for seed in range(31)]
+    for seed, name in enumerate(names):
+        np.savez(name, twoF=noise(seed, 300) + 60 * (seed == 0), freq=FREQUENCY[:300])
+    words = ["fit", names[0], "--method", "laplace", "--off-source", *names[1:]]
+    assert main(words) == 0
+    out = " ".join(capsys.readouterr().out.split())
+    threshold = quick(names[0], off_source=names[1:]).threshold().value
+    assert f"is {threshold:.2f} at" in out and "30 off-source searches" in out
+    assert "Outliers at FAP" in out

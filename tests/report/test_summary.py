@@ -4,6 +4,8 @@ import numpy as np
 from banks import FREQUENCY, SIZE, noise, quick, with_line
 
 import bayesmax as bm
+from bayesmax.report.display import as_text, html_answer
+from bayesmax.report.summary import summarise
 
 
 def opening(fit):
@@ -38,3 +40,26 @@ def test_off_sourced_maxima_have_no_outliers():
     assert "above" not in opening(fit) and "Loudest" not in str(fit)
     one_bank = quick(noise(0, 100), 100, call=bm.fit_maxima)
     assert "above" in opening(one_bank) and "Loudest" in str(one_bank)
+
+
+def test_columns_that_all_outliers_share_are_given_once():
+    values = noise(0)
+    values[[451, 90_000]] = 150, 99
+    others = {f"parameter_{n}": np.full(SIZE, 0.25 + n) for n in range(12)}
+    text = str(quick({"twoF": values, "F0": FREQUENCY, "tau": -FREQUENCY} | others))
+    assert text.count("150.00") == 2  # in one block of the table, and as the loudest
+    assert "parameter_11 = 11.25" in " ".join(text.split()) and "-100.9000" in text
+
+
+def test_outliers_below_the_threshold_are_not_said_to_have_its_fap():
+    values = noise(0)
+    values[451] = 150
+    summary = summarise(quick(values).record)
+    assert "Outliers at FAP 0.01: 1" in as_text(summary)
+    text = as_text(summary | {"candidate_level": 20.0})  # as in a file of 0.2.0
+    assert "Outliers at FAP" not in text and "Outliers above 20.00" in text
+
+
+def test_the_figure_comes_before_the_disturbances(line_fit):
+    page = html_answer(summarise(line_fit.record), 50, "h2", "<img>")
+    assert page.index("Outliers") < page.index("<img>") < page.index("Disturbances:")
