@@ -34,13 +34,20 @@ class _Panel:
         ends = np.column_stack([lower, upper, np.full(self.x.size, np.nan)]).ravel()
         style: Any = {"lw": max(4 * self.size**2, 0.6), "solid_capstyle": "butt"}
         self.ax.plot(
-            np.repeat(self.x, 3), ends, c=SKY, label=label, zorder=1.8, **style
+            np.repeat(self.x, 3), ends, c=SKY, label=label, zorder=1.4, **style
         )
 
     def finish(self, title: str, name: str) -> Axes:
-        legend: Any = finish(self.ax, title, self.along, name).get_legend()
+        ax = finish(self.ax, title, self.along, name, "upper center")
+        legend: Any = ax.get_legend()
         for handle in legend.get_lines():
             handle.set(markersize=5, markeredgewidth=1.2, linewidth=4, alpha=1)
+        # A legend that had to go inside the axes gets room above the data.
+        if ax.figure.figure.get_layout_engine() is None:
+            free = max(0.92 - legend.get_window_extent().height / ax.bbox.height, 0.3)
+            ax.set_ylim(ax.get_ylim())
+            to_data = ax.transAxes + ax.transData.inverted()
+            ax.set_ylim(top=to_data.transform((0, 1 / free))[1])
         return self.ax
 
 
@@ -72,10 +79,10 @@ def upper_limits(limits: Any, ax: Axes | None = None) -> Axes:
     table = limits.dropna(subset="h0")
     panel, fails = _Panel(table, ax), table.flag.str.contains("outlier|disturbance")
     panel.mark(table.h0[table.flag == ""], "upper limit", ".", 2.5, color=BLUE)
-    panel.interval(table.h0_lower, table.h0_upper, "its credible interval")
+    panel.interval(table.h0_lower.mask(fails), table.h0_upper, "its credible interval")
     doubtful = table.h0[~fails & (table.flag != "")]
     panel.mark(doubtful, "with a warning", "o", 2.5, color=ORANGE, mfc="none")
-    panel.mark(table.h0[fails], "outlier or line: invalid", "x", 3, color=VERMILION)
+    panel.mark(table.h0[fails], "does not hold", "x", 3, c=VERMILION, zorder=1.9)
     panel.ax.set_yscale("log" if len(table) else "linear")
     panel.ax.ticklabel_format(axis="x", useOffset=False)
     ax = panel.finish("", "")

@@ -33,14 +33,16 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: Any = "best") -> Axes:
     # As many columns as fit. A key and a letter are some 3 and 0.55 font sizes wide.
     handles, labels = ax.get_legend_handles_labels()
     points = 72 * ax.bbox.width / ax.figure.dpi
-    size = min(0.83 * rcParams["font.size"], max(points / 30, 6.5))
+    size = min(0.83 * rcParams["font.size"], max(points / 28, 6.5))
     column = size * (3 + 0.55 * max(map(len, labels), default=0))
+    ncols = max(int(1.15 * points / column), 1)
     place = {"loc": legend, "fontsize": size, "handlelength": 1.5, "columnspacing": 1}
+    place["ncols"] = ncols if legend == "upper center" else 1
     # Below the axes it covers no data, but only a layout engine makes room there.
     if ax.figure.figure.get_layout_engine() is not None:
         below = offset_copy(ax.transAxes, ax.figure.figure, y=-LEGEND_DROP)
         place |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "frameon": False}
-        place |= {"bbox_transform": below, "ncols": max(int(1.15 * points / column), 1)}
+        place |= {"bbox_transform": below, "ncols": ncols}
     for text in ax.legend(handles, labels, **place).get_texts():
         text.set_usetex(False)
     return ax

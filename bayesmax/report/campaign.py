@@ -50,8 +50,11 @@ def limit_overview(limits: Any) -> list[str]:
         best = sound.loc[sound.h0.idxmin()]
         lines += [f"The best upper limit is h0 = {best.h0:.3g}, in {best.source}."]
     if notes := limits.note[limits.note != ""].tolist():
-        counts = ", ".join(f"{n:,} {x}" for x, n in flagged.flag.value_counts().items())
-        lines += [f"Flagged limits: {counts or 'none'}. The first note is: {notes[0]}"]
+        flags = flagged.flag.str.split(", ").explode().value_counts()
+        counts = ", ".join(f"{name} ({n:,})" for name, n in flags.items())
+        lines += [
+            f"Flags on the limits: {counts or 'none'}. The first note is: {notes[0]}"
+        ]
     return lines + limits.conventions.dropna().tolist()[:1]
 
 
@@ -90,6 +93,7 @@ def write_campaign(
         parts += [picture(style.drawn(upper_limits, limits))]
     found = bands.outliers(fap)
     rows = plain(found.head(SHOWN).to_dict("records"))
+    rows = [x | {"source": None} if x["source"] == x["band"] else x for x in rows]
     title = f"Outliers at FAP {fap:g} in their band"
     parts += [html_table(outlier_table(title, rows, len(found)))]
     troubles = list(_troubles(doubts, bands.errors))

@@ -26,7 +26,7 @@ def _text_table(table: Table) -> list[str]:
     padded = [[text.ljust(max(map(len, each))) for text in each] for each in columns]
     blocks: list[list[str]] = []
     for column in padded[1:]:
-        if not blocks or len(blocks[-1][0] + GUTTER + column[0].rstrip()) > WIDTH:
+        if not blocks or len(blocks[-1][0] + GUTTER + column[0]) > WIDTH:
             blocks.append([INDENT + text for text in padded[0]])
         blocks[-1] = [a + GUTTER + b for a, b in zip(blocks[-1], column, strict=True)]
     lines = [line.rstrip() for block in blocks for line in ("", *block)]
@@ -71,7 +71,7 @@ def html_table(table: Table, heading: str = "h2") -> str:
     if not rows:
         return text
     body = _html_row(header, "th") + "".join(_html_row(row, "td") for row in rows)
-    box = 'class="box" style="overflow:auto;max-height:17rem;white-space:nowrap"'
+    box = 'class="box" style="overflow:auto;max-height:18rem;white-space:nowrap"'
     note = f"<p>{html_text(note)}</p>" * bool(note)
     return f"{text}<div {box}><table>{body}</table></div>{note}"
 

@@ -30,13 +30,13 @@ OUTLIER_COLUMNS: dict[str, tuple[str, Any]] = {
     "row": ("row", cell),
 }
 MEANINGS = {
-    "mu_star": "Gumbel location of the loudest value in noise",
+    "mu_star": "location of the loudest in noise",
     "sigma_star": "its Gumbel scale",
-    "mu_n": "Gumbel location of one batch's maximum",
+    "mu_n": "location of a batch's maximum",
     "sigma_n": "its Gumbel scale",
     "theta": "1: exponential tail, 0.5: Gaussian",
     "xi": "0: exponential tail, more: heavier",
-    "disturbed_fraction": "share of batches that are disturbed",
+    "disturbed_fraction": "share of the batches",
 }
 SAMPLERS = {"nuts": "NUTS", "laplace": "Laplace approximation"}
 
@@ -99,7 +99,7 @@ def _above(summary: Summary, threshold: float) -> str:
 
 
 def _count(total: int, shown: int) -> str:
-    return f"{total:,}" + f", of which {shown} are shown" * (total > shown)
+    return f"{total:,}" + f", the top {shown} shown" * (total > shown)
 
 
 def _interval(summary: Summary) -> str:
@@ -111,7 +111,7 @@ def outlier_table(
 ) -> Table:
     """Some of `total` outliers. `first` is the title and format of their statistic."""
     formats, cells, shared = {"statistic": first} | OUTLIER_COLUMNS, [], []
-    for key in rows[0] if rows else ():
+    for key in (x for x in formats | rows[0] if x in rows[0]) if rows else ():
         name, text = formats.get(key, (key, cell))
         values = [row[key] for row in rows]
         if key not in formats and len(set(values)) == 1:
@@ -127,6 +127,8 @@ def _outliers(summary: Summary, shown: int) -> Table:
     level, row = level_format(summary), _loosest(summary)
     title = f"Outliers at FAP {row['fap']:g}"
     rows, first = summary["outliers"][:shown], (summary["statistic"], level)
+    if all(each["source"] == summary["source"] for each in rows):
+        rows = [each | {"source": None} for each in rows]
     if summary["candidate_level"] < row["value"]:
         title = f"Outliers above {level(summary['candidate_level'])}, whose FAPs may "
         title += "be too high, as a signal may have raised the fit"
@@ -238,13 +240,12 @@ def _batches(summary: Summary) -> str:
         kind = "neighbouring" if summary["batching"] == "contiguous" else "shuffled"
         text = f"{count:,} batches of {kind} templates, batch size {size:,}."
     low, high = summary["n_censored_below"], summary["n_censored_above"]
-    ends = [f"{low:,} quietest"] * bool(low) + [f"{high:,} loudest"] * bool(high)
-    if ends:
-        text += f" The {' and the '.join(ends)} of their maxima are censored: the fit "
-        text += "counts them, but does not use their values."
+    if ends := [f"{low:,} quiet"] * bool(low) + [f"{high:,} loud"] * bool(high):
+        text += " Censored maxima, which the fit counts without using their values: "
+        text += f"{' and '.join(ends)}."
     if marked := summary["n_set_aside"]:
         fate = "left out" if summary["disturbances"] is None else "flagged"
-        text += f" {marked:,} lie in or beside a possible disturbance, and are {fate}."
+        text += f" {marked:,} batches lie in or beside a possible disturbance, and are {fate}."
     return text
 
 

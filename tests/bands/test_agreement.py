@@ -30,9 +30,9 @@ def injected(seed, kind):
 @pytest.mark.parametrize("mixture", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_every_outlier_and_warning_of_a_band_is_the_campaigns(files, seed, mixture):
-    kinds = np.roll(["zoom", "noise", "signals", "line", "noise"], 2 * seed)
-    names = [f"{place}-{kind}.npz" for place, kind in enumerate(kinds)]
-    for place, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+    cases = np.roll(["zoom", "noise", "signals", "line", "noise"], 2 * seed)
+    names = [f"{place}-{kind}.npz" for place, kind in enumerate(cases)]
+    for place, (name, kind) in enumerate(zip(names, cases, strict=True)):
         np.savez(name, **injected(10 * seed + place, kind))
     # The curved likelihood is the one that pooling changes.
     likelihood = "curved" if seed == 1 else "auto"
@@ -44,7 +44,7 @@ def test_every_outlier_and_warning_of_a_band_is_the_campaigns(files, seed, mixtu
     listed, table = pd.read_csv("o.csv"), bands.table().set_index("source")
     assert listed.row.tolist() == bands.outliers(1e-3).row.tolist()
     assert any("theta" in fit.settings.priors for fit in bands) or likelihood == "auto"
-    for name, kind, pooled in zip(names, kinds, bands, strict=True):
+    for name, kind, pooled in zip(names, cases, bands, strict=True):
         alone, rows = quick(name, **options), listed[listed.band == name]
         assert (len(rows) > 0) == (kind != "noise")
         for fit in (alone, pooled):
