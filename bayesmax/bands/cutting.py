@@ -16,7 +16,7 @@ import numpy as np
 from bayesmax.bands.inputs import Band
 from bayesmax.batching.bank import known_size
 from bayesmax.errors import InputError
-from bayesmax.search import Search, Stream, trail_of
+from bayesmax.search import Search, Stream, inherited
 from bayesmax.validation import Floats
 
 MOST_BANDS = 100_000
@@ -94,12 +94,8 @@ def _load(
     rows = np.concatenate([scratch.read(*run) for run in runs])
     columns = {name: rows[name].copy() for name in rows.dtype.names or ()}
     statistic, frequency, at = map(columns.pop, ("statistic", "frequency", "at"))
-    if isinstance(source, Search):
-        return source.take(at, **about)
-    for name in ("name", "dof", "span", "ref_time", "is_chain"):
-        about[name] = getattr(source, name)
-    trail = trail_of(statistic, source.provenance, at)
-    return Search(statistic, frequency, trail=trail, coordinates=columns, **about)
+    about |= {"coordinates": columns, "lookup": source.lookup.subset(at)}
+    return Search(statistic, frequency, **inherited(source) | about)
 
 
 def cut(source: Search | Stream, width: float, folder: Any, *notes: str) -> list[Band]:

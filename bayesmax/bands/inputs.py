@@ -64,7 +64,7 @@ def fingerprint(rows: Search | File) -> str:
         return digest(*stamps([str(source.path)]).values(), rows.reading)
     # The same rows may have moved within their input, or have other columns.
     index = rows.input_index(np.arange(rows.statistic.size))
-    fields = vars(rows) | {"trail": None}
+    fields = vars(rows) | {"lookup": None}
     return digest(fields, index, rows.details([rows.statistic.argmax()]))
 
 

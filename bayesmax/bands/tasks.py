@@ -55,7 +55,7 @@ def fit_band(
         if isinstance(rows, File):
             source = io.stream(rows.name, **rows.reading)
             source.source = outcome.label
-            outcome = replace(outcome, linked=stamps(getattr(source, "files", ())))
+            outcome = replace(outcome, linked=stamps(source.files))
         else:
             source = replace(rows, source=outcome.label)
         settings = replace(job.settings, method=job.first_method)

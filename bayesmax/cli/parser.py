@@ -91,9 +91,9 @@ def _model(parser: argparse.ArgumentParser, method: str) -> None:
     add("--credibility C", "of the credible intervals", float, default=0.9)
     about = "of the batch maxima; auto takes a known law if the bank follows it"
     add("--likelihood", about, choices=LIKELIHOODS, default="auto")
-    add("--disturbances", "find lines and other disturbances, and fit the noise beside")
+    add("--disturbances", "tell lines and other disturbances apart from the noise")
     add("--known-lines FILE", "a line list; repeat it for several", action="append")
-    about = "widens known lines by this share of their frequency (default: by Doppler)"
+    about = "widens known lines by this share of their frequency"
     add("--doppler SHARE", about, float)
     add("--dof K", "degrees of freedom, if the statistic is chi-squared", float)
     add("--batch-size N", "templates in a batch (default: chosen from the data)", count)
@@ -108,17 +108,17 @@ def _limit(parser: argparse.ArgumentParser) -> None:
     add("--asd A|FILE", "the noise in 1/sqrt(Hz), or a file of frequency and ASD")
     add("--duration SECONDS", "the amount of data, summed over detectors", float)
     add("--detectors LIST", "of H1, L1, V1 and K1 (default: H1,L1)")
-    add("--declination RAD", "the source's (default: the whole sky)", float)
+    add("--declination RAD", "of the source (default: the whole sky)", float)
     add(
         "--mismatch M",
         "the bank's mean loss of signal power (default: 0)",
         float,
     )
-    add("--injections FILE", "h0 and the recovered statistic, in place of the above")
+    add("--injections FILE", "a table of h0 and the recovered statistic")
     add("--confidence C", "the share of signals detected (default: 0.95)", float)
     about = "what a signal must exceed (default: threshold)"
     add("--at", about, choices=("threshold", "loudest"))
-    add("--distance KPC", "the source's, for a limit on its ellipticity", float)
+    add("--distance KPC", "to the source, for a limit on its ellipticity", float)
 
 
 def _output(parser: argparse.ArgumentParser) -> None:
@@ -135,7 +135,7 @@ def _campaign(parser: argparse.ArgumentParser) -> None:
     add("--out TABLE", "the thresholds, as .csv or .parquet", required=True)
     add("--outliers F.csv", "write the outliers of all bands")
     add("--plot F.png", "draw the thresholds (default: TABLE's name, ending in .png)")
-    add("--limits F.csv", "write each band's upper limit, and draw them beside it")
+    add("--limits F.csv", "write each band's upper limit, and their figure F.png")
     add("--report F.html", "write one self-contained page")
     add("--band-width HZ", "take the files as one search, and cut it into bands", float)
     add("--no-pool", "do not share the tail's shape between bands")

@@ -82,14 +82,12 @@ def upper_limits(limits: Any, ax: Axes | None = None) -> Axes:
     panel.interval(table.h0_lower.mask(fails), table.h0_upper, "its credible interval")
     doubtful = table.h0[~fails & (table.flag != "")]
     panel.mark(doubtful, "with a warning", "o", 2.5, color=ORANGE, mfc="none")
-    panel.mark(table.h0[fails], "does not hold", "x", 3, c=VERMILION, zorder=1.9)
-    panel.ax.set_yscale("log" if len(table) else "linear")
-    panel.ax.ticklabel_format(axis="x", useOffset=False)
+    panel.mark(table.h0[fails], "does not hold", "x", 3, color=VERMILION)
+    panel.ax.ticklabel_format(useOffset=False, useMathText=True)
+    if table.h0.max() > 10 * table.h0.min():
+        panel.ax.set_yscale("log")
     ax = panel.finish("", "")
     ax.set_ylabel("upper limit on $h_0$", parse_math=True)
-    ax.set_title(
-        limits.attrs.get("caption", ""),
-        size=ax.get_legend().prop.get_size(),
-        usetex=False,
-    )
+    size = ax.get_legend().prop.get_size()  # type: ignore
+    ax.set_title(limits.attrs.get("caption", ""), size=size, pad=16, usetex=False)
     return ax

@@ -245,7 +245,7 @@ def _batches(summary: Summary) -> str:
         text += f"{' and '.join(ends)}."
     if marked := summary["n_set_aside"]:
         fate = "left out" if summary["disturbances"] is None else "flagged"
-        text += f" {marked:,} batches lie in or beside a possible disturbance, and are {fate}."
+        text += f" {marked:,} batches at or near a possible disturbance are {fate}."
     return text
 
 

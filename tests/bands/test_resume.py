@@ -6,6 +6,7 @@ import sys
 import zlib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,3 +152,37 @@ def test_a_search_is_cut_in_scratch_space_that_has_no_name(tmp_path, monkeypatch
         expected = noise(0)[order // (SIZE // 4) == place]
         np.testing.assert_array_equal(band.load().statistic, expected)
     assert len(bands) == 4
+
+
+@pytest.mark.parametrize("link", ["external", "virtual"])
+def test_a_change_in_a_linked_file_is_noticed(files, link):
+    def write(values):
+        with h5py.File("job.h5", "w") as job:
+            job["twoF"] = values
+
+    write(values := noise(0))
+    with h5py.File("band.h5", "w") as band:
+        if link == "external":
+            band["twoF"] = h5py.ExternalLink("job.h5", "twoF")
+        else:
+            layout = h5py.VirtualLayout((SIZE,), float)
+            layout[:] = h5py.VirtualSource("job.h5", "twoF", (SIZE,))
+            band.create_virtual_dataset("twoF", layout)
+    runs = [campaign(["band.h5"], resume="kept") for _ in range(2)]
+    values[SIZE // 2] = 203
+    write(values)
+    runs.append(campaign(["band.h5"], resume="kept"))
+    assert [each.n_resumed for each in runs] == [0, 1, 0]
+    assert runs[2].table().loudest[0] == 203
+
+
+def test_bands_that_are_cut_or_in_memory_resume_until_they_change(files):
+    def resumed(values):
+        np.savez("all.npz", twoF=values, freq=FREQUENCY)
+        held = campaign([bm.read("all.npz"), noise(1)], resume="held")
+        return campaign("all.npz", 0.5, resume="cut").n_resumed, held.n_resumed
+
+    values = noise(0)
+    assert [resumed(values), resumed(values)] == [(0, 0), (2, 2)]
+    values[7] += 1e-9
+    assert resumed(values) == (1, 1)
