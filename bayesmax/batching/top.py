@@ -87,7 +87,7 @@ def top_of(bank: Bank, batches: Batches, source: Search | Stream) -> Top:
         level = batches.lower
     # A line that has passed for noise must not hide a fainter signal elsewhere.
     level = min(level, _rough_level(batches, CANDIDATE_RANK))
-    if (known := _known_level(bank)) < level:
+    if (known := known_level(bank, NOISE_PEAKS)) < level:
         level = min(level, max(known, descending(bank.statistic, MOST_FILLED_ROWS)[-1]))
     return top_above(bank, source, level, batches)
 
@@ -118,7 +118,7 @@ def top_above(
             step = profile.grid_step(probe, span / bank.n_templates)
         top = replace(top, resolution=resolution_of(top, batches, span, step))
     noise = _rough_level(batches, NOISE_PEAKS) if batches else -np.inf
-    ranks = _leaders(top, min(noise, _known_level(bank)))
+    ranks = _leaders(top, min(noise, known_level(bank, NOISE_PEAKS)))
     details = source.details(positions[ranks])
     details.pop("index")
     return replace(top, detailed=ranks, details=details)
@@ -140,9 +140,9 @@ def _rough_level(batches: Batches, count: int) -> float:
     return float(loc + scale * np.log(max(batches.n_batches / count, 1)))
 
 
-def _known_level(bank: Bank) -> float:
-    """A level that no threshold from the statistic's own law is under."""
-    law, variate = nominal(bank.name, bank.dof), np.log(bank.n_templates / NOISE_PEAKS)
+def known_level(bank: Bank, count: float, dof: float | None = None) -> float:
+    """What `count` templates exceed under the statistic's own law, if that is known."""
+    law, variate = nominal(bank.name, dof or bank.dof), np.log(bank.n_templates / count)
     return float(np.interp(variate, VARIATES, law.knots())) if law else np.inf
 
 

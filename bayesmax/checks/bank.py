@@ -7,10 +7,9 @@ import numpy as np
 from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import FEWEST_MAXIMA, Batches
 from bayesmax.batching.choose import first_size
-from bayesmax.batching.ordered import OrderedBank
 from bayesmax.batching.top import Top
 from bayesmax.disturbances.runs import runs
-from bayesmax.disturbances.screen import stretches
+from bayesmax.disturbances.screen import IN_STRETCH, stretches
 from bayesmax.errors import Doubt, InputError, Kind
 from bayesmax.laws.rough import ranks
 from bayesmax.settings import Settings
@@ -23,12 +22,14 @@ FEW_MAXIMA, FEW_GIVEN_MAXIMA, FEW_OF_KNOWN_LAW = 50, 30, 20
 # Beyond this, one cluster spans many batches and counts as many chances.
 STRONG_TEMPERING = 3.0
 SCANNED = 2000  # batches enough to show a line
+# A toplist's sloping noise level marks less of the band than this.
+WIDE_LINE = 0.3
 REPEAT_ROWS = 400
-DRIFT_BLOCKS = 24
+TREND_BLOCKS = 24
 # The F(2, 21) value that chance exceeds once in 2,000 banks.
-DRIFT_SIGNIFICANCE = 11.2
+TREND_SIGNIFICANCE = 11.2
 # A change of mean rank across the band that is worth about half a scale.
-DRIFT_SIZE = 0.1
+TREND_SIZE = 0.1
 
 
 def refuse_degenerate(batches: Batches, is_toplist: bool = False) -> None:
@@ -51,32 +52,30 @@ def refuse_degenerate(batches: Batches, is_toplist: bool = False) -> None:
 
 
 def size_warnings(batches: Batches, has_law: bool) -> Iterator[Doubt]:
-    worth = np.count_nonzero(batches.fitted > batches.lower) / batches.tempering
+    effective = np.count_nonzero(batches.fitted > batches.lower) / batches.tempering
+    few = FEW_GIVEN_MAXIMA if has_law else FEW_MAXIMA
     if batches.batching == "given":
-        if worth < (FEW_OF_KNOWN_LAW if has_law else FEW_GIVEN_MAXIMA):
+        if effective < (FEW_OF_KNOWN_LAW if has_law else FEW_GIVEN_MAXIMA):
             yield Doubt(
                 Kind.SIZE,
-                f"Few maxima: {worth:.0f} say little about a tail, so the priors weigh "
-                "heavily on the threshold. Collect more.",
+                f"Few maxima: {effective:.0f} say little about a tail, so the "
+                "threshold depends much on the priors. Collect more.",
             )
-    elif (
-        worth < (few := FEW_GIVEN_MAXIMA if has_law else FEW_MAXIMA)
-        or (batches.n_templates or 0) < SMALL_BANK
-    ):
+    elif effective < few or (batches.n_templates or 0) < SMALL_BANK:
         yield Doubt(
             Kind.SIZE,
-            f"The bank is too small: it has {batches.n_templates} templates and about "
-            f"{worth:.0f} independent maxima, where a sound fit needs {SMALL_BANK} and "
-            f"{few}. Fit a wider band or a longer toplist, or off-source the "
-            "search and use fit_maxima.",
+            f"The bank is too small: it has {batches.n_templates:,} templates and "
+            f"about {effective:.0f} independent batch maxima, where a sound fit needs "
+            f"{SMALL_BANK:,} and {few}. Fit a wider band or a longer toplist, or "
+            "pass searches of other sky positions as off_source= (--off-source).",
         )
     if batches.tempering > STRONG_TEMPERING:
         yield Doubt(
             Kind.CORRELATION,
             f"Neighbouring batches are strongly correlated: {batches.tempering:.1f} of "
-            "them are worth one. The credible interval allows for that, but the "
-            "threshold may be too high. Use larger batches or a wider band, and look "
-            "for a broad disturbance.",
+            "them say as much as one independent one. The credible interval allows for "
+            "that, but the threshold may be too high. Look for a wide line in "
+            "fit.plot(), and fit a wider band.",
         )
 
 
@@ -86,17 +85,17 @@ def bank_warnings(
     if not size_declared and _is_cut_off(bank):
         yield Doubt(
             Kind.TOPLIST,
-            "The input looks like a toplist: its distribution is cut off below. "
-            "Taken for a whole bank, it gives a wrong threshold. Pass the size of "
-            "the bank as n_templates= (--n-templates), even if these are all. If "
-            "they are frequencies, pass the statistic's column instead.",
+            "The input looks like a toplist: it has no quiet values, and so gives a "
+            "wrong threshold. Pass the number of templates that were searched as "
+            "n_templates= (--n-templates), even if these rows are all of them. If the "
+            "values are frequencies, choose the statistic's column instead.",
         )
     if bank.row_order == "correlated" and batches.batching == "shuffle":
         yield Doubt(
             Kind.CORRELATION,
-            "Shuffled batches of correlated templates: each cluster is spread over "
-            "many batches, which biases the threshold upwards. Use the curved "
-            "likelihood with contiguous batches.",
+            "Shuffled batches of correlated templates: each peak of the noise is "
+            "counted in many batches, which raises the threshold. Leave likelihood= "
+            "and batching= at 'auto'.",
         )
     elif (
         bank.row_order == "correlated"
@@ -118,16 +117,18 @@ def bank_warnings(
             f"from {low:.9g} to {high:.9g}, taken not to have been searched. If they "
             "were, lines or uneven noise fill the toplist: keep a longer one.",
         )
-    if bank.ordered is not None:
-        yield from _along_the_band(bank.ordered, batches, settings.disturbances)
+    yield from _along_the_band(bank, batches, settings.disturbances)
 
 
-def _along_the_band(
-    ordered: OrderedBank, batches: Batches, disturbances: bool
-) -> Iterator[Doubt]:
+def _along_the_band(bank: Bank, batches: Batches, mixture: bool) -> Iterator[Doubt]:
+    if (ordered := bank.ordered) is None:
+        return
     along = "row" if ordered.frequency is None else "frequency"
-    if disturbances:
-        yield from _drift(batches.fitted, along)
+    if mixture:
+        # A whole bank's noise level is followed, so what is left is a line's wings.
+        marked = np.mean(batches.disturbed_prior == IN_STRETCH)
+        is_line = marked > (WIDE_LINE if np.isfinite(bank.floor) else 0)
+        yield from _trend(batches.fitted, along, is_line)
         return
     maxima, start, stop = batches.maxima, batches.start, batches.stop
     # A line passes for correlation, which enlarges the batches until few are in it.
@@ -141,8 +142,17 @@ def _along_the_band(
         if size > ordered.n_templates:
             return
         maxima, (start, stop) = ordered.maxima(size), ordered.edges(size)
-    yield from _drift(maxima, along)
-    yield from _stretches(maxima, start, stop, along)
+    if not (raised := stretches(maxima, np.zeros(maxima.size, bool))).any():
+        yield from _trend(maxima, along, is_line=False)
+        return
+    first, end = max(runs(raised), key=lambda run: run[1] - run[0])
+    yield Doubt(
+        Kind.DISTURBED,
+        f"Batches look disturbed: {raised.mean():.1%} of them lie in stretches that "
+        f"are louder than the rest, the widest from {along} {start[first]:.9g} to "
+        f"{stop[end - 1]:.9g}. A line or a signal does that, and can raise the "
+        "threshold. Fit with disturbances=True (--disturbances).",
+    )
 
 
 def repeat_warnings(top: Top) -> Iterator[Doubt]:
@@ -178,38 +188,26 @@ def _is_cut_off(bank: Bank) -> bool:
     return (low - lowest) / 0.03 <= 1.5 * (median - tenth) / 0.4 and not is_power
 
 
-def _stretches(
-    maxima: Floats, start: Floats, stop: Floats, along: str
-) -> Iterator[Doubt]:
-    marked = stretches(maxima, np.zeros(maxima.size, bool))
-    if marked.any():
-        first, end = max(runs(marked), key=lambda run: run[1] - run[0])
-        yield Doubt(
-            Kind.DISTURBED,
-            f"Batches look disturbed: {marked.mean():.1%} of them lie in raised "
-            f"stretches, the widest from {along} {start[first]:.9g} to "
-            f"{stop[end - 1]:.9g}. That can raise the threshold. Fit with "
-            "disturbances=True (--disturbances).",
-        )
-
-
-def _drift(maxima: Floats, along: str) -> Iterator[Doubt]:
+def _trend(maxima: Floats, along: str, is_line: bool) -> Iterator[Doubt]:
     """Test a parabola through block means, whose own scatter allows for correlation."""
-    length = maxima.size // DRIFT_BLOCKS
+    length = maxima.size // TREND_BLOCKS
     if length < 2:
         return
     means = (
-        ranks(maxima[: length * DRIFT_BLOCKS]).reshape(DRIFT_BLOCKS, -1).mean(axis=1)
+        ranks(maxima[: length * TREND_BLOCKS]).reshape(TREND_BLOCKS, -1).mean(axis=1)
     )
-    place = np.linspace(-1, 1, DRIFT_BLOCKS)
+    place = np.linspace(-1, 1, TREND_BLOCKS)
     trend = np.polyval(np.polyfit(place, means, 2), place)
-    explained, residual = np.var(trend) / 2, np.var(means - trend) / (DRIFT_BLOCKS - 3)
+    explained, residual = np.var(trend) / 2, np.var(means - trend) / (TREND_BLOCKS - 3)
     # The ranks of a sparse toplist have a smaller range.
     size = np.ptp(trend) / min(1.0, 2 * np.mean(np.isfinite(maxima)))
-    if explained > DRIFT_SIGNIFICANCE * residual and size > DRIFT_SIZE:
+    if explained > TREND_SIGNIFICANCE * residual and size > TREND_SIZE:
+        remedy = "If the noise level changes, cut the search into narrower bands with "
+        remedy += "fit_bands (bayesmax bands --band-width)."
+        if is_line:
+            remedy = "A wide line's wings may reach over all of it. Fit a wider band."
         yield Doubt(
             Kind.UNEVEN,
-            f"The background drifts with {along}, in a way that the fit does not "
-            "follow. Cut the search into narrower bands with fit_bands (bayesmax "
-            "bands --band-width).",
+            f"The background drifts with {along}: the fit takes the noise to be alike "
+            f"all along the band, and it is not. {remedy}",
         )

@@ -13,14 +13,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmax.errors import Doubt, Kind
+from bayesmax.errors import Doubt, Kind, kinds
+from bayesmax.laws.quantile_table import VARIATES, variate_of
 from bayesmax.laws.rough import ranks
 from bayesmax.posterior.record import Record
 
 # An estimated noise level leaves real 2F up to this much louder than its law.
 LOUDEST_NOISE = 1.06
-# A toplist that is louder than its law by more than this is likelier a line than noise.
-LOUDEST_TOPLIST = 1.6
+# A bank that is louder than its law by more than this is likelier a line than noise.
+PLAUSIBLE = 1.6
 # Sidelobes fall away from their peak: the rank correlation with distance that shows it,
 # and the standard errors by which it must.
 FALLING, FALLING_SIGNIFICANCE = 0.25, 3.0
@@ -33,11 +34,12 @@ STILL_RELEVANT = {Kind.FILLED, Kind.INPUT, Kind.TOPLIST, Kind.DISTURBED, Kind.SA
 
 def ceiling_warnings(record: Record) -> Iterator[Doubt]:
     ceiling, found = record.ceiling(0.01), record.threshold(0.01)
-    if found.value <= ceiling or _is_summed(record):
+    has_no_noise = Kind.CROWDED in kinds(record.reduced.warnings)
+    if not has_no_noise and (found.value <= ceiling or _is_summed(record)):
         return
     name, size = record.about.name, record.batches.n_templates
     figures = (
-        f"The fit puts the 1% threshold at {found.value:.4g}, but noise in {size:,} "
+        f"The fit puts the 1% threshold at {found.value:.4g}. Pure noise in {size:,} "
         f"templates of {name} cannot put it above {ceiling:.4g}."
     )
     wrong_law = (
@@ -48,7 +50,7 @@ def ceiling_warnings(record: Record) -> Iterator[Doubt]:
     # By chance alone, half of the fits of independent templates are just above it.
     is_raised = found.value > ceiling + scale and not _is_loud_noise(record)
     is_loud = record.top.rows["statistic"][0] > ceiling
-    if is_loud and (is_raised or _falls_from_its_peak(record)):
+    if has_no_noise or (is_loud and (is_raised or _falls_from_its_peak(record))):
         yield Doubt(
             Kind.FILLED,
             f"A signal or a line seems to fill the bank. {figures} So all thresholds "
@@ -87,8 +89,15 @@ def apply_ceiling(record: Record) -> Record:
 
 def _is_loud_noise(record: Record) -> bool:
     """Whether the bank is loud everywhere, as no signal or line would make it."""
-    is_plausible = record.threshold(0.01).value < LOUDEST_TOPLIST * record.ceiling(0.01)
-    return record.knows_its_noise and (is_plausible or not record.about.is_toplist)
+    test, law = record.batches.law_test, record.about.nominal
+    if not (record.knows_its_noise and test.survival and law):
+        return False
+    if record.about.is_toplist:
+        return record.threshold(0.01).value < PLAUSIBLE * record.ceiling(0.01)
+    # A line over most of the band has a loud bulk too, but not of the law's own shape.
+    expected = np.interp(variate_of(test.survival.shares[0]), VARIATES, law.knots())
+    has_shape = test.holds and test.parent is not None and test.parent.dof == law.dof
+    return has_shape or bool(test.survival.levels[0] < PLAUSIBLE * expected)
 
 
 def _falls_from_its_peak(record: Record) -> bool:

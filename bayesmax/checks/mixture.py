@@ -29,6 +29,6 @@ def mixture_warnings(record: Record) -> Iterator[Doubt]:
     if disturbed > MOST_DISTURBED or crowded:
         yield Doubt(
             Kind.CROWDED,
-            f"Too much of the band is disturbed (about {disturbed:.0%}) to identify "
-            "the background with confidence. Fit a wider band, or a longer toplist.",
+            f"Too much of the band is disturbed (about {disturbed:.0%}) to tell the "
+            "noise from the lines. Fit a wider band, or a longer toplist.",
         )

@@ -43,14 +43,14 @@ def tail_warnings(batches: Batches, law: Tail | Mixture) -> Iterator[Doubt]:
     p_values = np.minimum(too_many, too_few)
     worst = int(np.argmin(p_values))
     if p_values[worst] < TAIL_P_VALUE:
-        heavy = too_many[worst] < too_few[worst]
+        remedy = "try a larger batch_size= (--batch-size)"
+        if too_many[worst] < too_few[worst] and not isinstance(law, Mixture):
+            remedy = "if it shows lines, fit with disturbances=True (--disturbances)"
         yield Doubt(
             Kind.MISFIT,
-            f"The fit misses the tail: {reached[worst]} maxima reach "
+            f"The fit misses the tail: {reached[worst]} batch maxima reach "
             f"{levels[worst]:.6g}, where it predicts "
-            f"{size * chance[worst].mean():.3g}. Look at fit.plot(), "
-            + ("try disturbances=True (--disturbances), " if heavy else "")
-            + "and compare likelihoods or try a larger batch size.",
+            f"{size * chance[worst].mean():.3g}. Look at fit.plot(), and {remedy}.",
         )
 
 
@@ -71,7 +71,7 @@ def outlier_warnings(batches: Batches, loudest: Tail) -> Iterator[Doubt]:
     if separate >= 3 and batches.n_batches >= batches.maxima.size:
         yield Doubt(
             Kind.DISTURBED,
-            f"Batches look disturbed: {loud.size} of them exceed the 1% threshold, "
-            "more than one candidate explains. Fit with disturbances=True "
-            "(--disturbances).",
+            f"Batches look disturbed: {loud.size} of them exceed the 1% threshold, in "
+            f"{separate} separate places. So many lines or signals can raise the "
+            "threshold. Fit with disturbances=True (--disturbances).",
         )

@@ -1,4 +1,8 @@
-"""Lines of too few batches for their ranks to tell, found by a likelihood ratio."""
+"""Lines of too few batches for their ranks to tell, found by a likelihood ratio.
+
+This is Page's CUSUM test: S = max(0, S + ln[p(x | shifted) / p(x | background)]) along
+the batches, with a run marked where S passes a limit.
+"""
 
 import numpy as np
 
@@ -11,18 +15,18 @@ from bayesmax.validation import Floats
 SHIFTS = np.array([0.0, 1.5, 4.0, 8.0])
 # About the false lines allowed in a clean bank, and for each line already found.
 FALSE_LINES, FALSE_SHARE = 0.005, 0.2
-# One batch, however loud, falls short of the bar by about this much. Otherwise the
+# One batch, however loud, falls short of the limit by about this much. Otherwise the
 # background would lose its loudest maxima.
 SHORTFALL = 4.5
-# Loud values cling together more than ranks do, by up to this factor.
-CLINGING = 2.0
+# Loud values are more correlated than ranks are, by up to this factor.
+LOUD_CORRELATION = 2.0
 # The wider one sees the echoes that a day's sidebands make.
 WINDOWS = (16, 64)
 MOST_PASSES = 4
 
 
 def redundancy(maxima: Floats) -> float:
-    """How many neighbouring batches say as much about a shift as one on its own."""
+    """The factor by which correlation inflates the variance of a mean over batches."""
     scores, largest = ranks(maxima) - 0.5, 1.0
     for width in np.minimum(WINDOWS, scores.size // 16):
         if width > 1 and scores.any():
@@ -43,7 +47,9 @@ def narrow_lines(maxima: Floats, marked: np.ndarray, known: np.ndarray) -> np.nd
             break
         quiet, count = ~widened(marked | known | found), len(runs(marked | found))
         alike = redundancy(maxima[quiet])
-        found = _raised(maxima, marked, quiet, count, alike * min(alike, CLINGING))
+        found = _raised(
+            maxima, marked, quiet, count, alike * min(alike, LOUD_CORRELATION)
+        )
         if abs(len(runs(marked | found)) - count) <= 0.1 * count:
             break
     if found.any() and _leaves_too_few(maxima, marked | known | found):
@@ -60,22 +66,22 @@ def _leaves_too_few(maxima: Floats, marked: np.ndarray) -> bool:
 def _raised(
     maxima: Floats, marked: np.ndarray, quiet: np.ndarray, count: int, tempering: float
 ) -> np.ndarray:
-    """Page's test: the runs over which the log likelihood ratio gains enough."""
+    """The runs over which the log likelihood ratio adds up to enough."""
     found = np.zeros(maxima.size, bool)
     if too_few(quiet):
         return found
     reference = fit_reference(maxima[quiet])
-    bar = np.log(maxima.size / (FALSE_LINES + FALSE_SHARE * count))
-    cap = max(reference.floor + 1, SHORTFALL, bar - SHORTFALL)
+    limit = np.log(maxima.size / (FALSE_LINES + FALSE_SHARE * count))
+    cap = max(reference.floor + 1, SHORTFALL, limit - SHORTFALL)
     terms = shifted_terms(reference.variate(maxima), SHIFTS, reference.floor, cap)
     for shifted in terms.T[1:]:
         ratio = np.where(marked, -cap, shifted - terms[:, 0])
         total = np.cumsum(ratio)
-        gain = total - np.minimum(np.minimum.accumulate(total), 0)
-        rises = runs(gain > 0)
+        cusum = total - np.minimum(np.minimum.accumulate(total), 0)
+        rises = runs(cusum > 0)
         if rises.size:
             for start, end in rises[
-                np.maximum.reduceat(gain, rises[:, 0]) > bar * tempering
+                np.maximum.reduceat(cusum, rises[:, 0]) > limit * tempering
             ]:
-                found[start : start + gain[start:end].argmax() + 1] = True
+                found[start : start + cusum[start:end].argmax() + 1] = True
     return found

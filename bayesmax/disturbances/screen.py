@@ -1,4 +1,4 @@
-"""Which batches their neighbours put under disturbed_prior.
+"""Each batch's prior probability of a disturbance, from a rank-sum scan statistic.
 
 A faint line raises each batch too little to tell, but raises many in a row. Windows
 of every width are therefore scanned for a mean rank far above what the bank's own
@@ -102,18 +102,6 @@ def _reaches(scores: Floats, independent: float) -> tuple[int, int]:
     return near, far if is_correlated else near
 
 
-def _is_calm(scores: Floats, width: int, variance: float, significance: float) -> bool:
-    """Whether `_scan` would find nothing even at the least scatter. This is quick."""
-    total = np.cumsum(np.append(0.0, scores))
-    while width <= scores.size // 4:
-        sums, deviation = total[width:] - total[:-width], np.sqrt(width * variance)
-        nearly = np.count_nonzero(sums > (significance - 1) * deviation)
-        if nearly >= MANY_WINDOWS or (nearly and sums.max() > significance * deviation):
-            return False
-        width *= 2
-    return True
-
-
 def _scan(scores: Floats, quiet: np.ndarray, filled: float) -> np.ndarray:
     """Mark loud windows, the narrow ones first so that they do not mark wide ones."""
     marked = np.zeros(scores.size, bool)
@@ -126,8 +114,6 @@ def _scan(scores: Floats, quiet: np.ndarray, filled: float) -> np.ndarray:
     width = max(8, int(4 / filled))
     # Its entries also come in clusters, which a median scatter partly misses.
     significance = SIGNIFICANCE + (filled < 0.5)
-    if _is_calm(scores, width, independent, significance):
-        return marked
     near, far = _reaches(baseline, independent)
     nearby = variance
     skew = max(np.mean(squared * baseline) / independent**1.5, 0)

@@ -5,11 +5,11 @@ import numpy as np
 from bayesmax.batching import profile
 from bayesmax.batching.lines import label_at
 from bayesmax.batching.top import Top, resolution_of
-from bayesmax.io.provenance import with_gaps
 from bayesmax.posterior import clusters
 from bayesmax.posterior.candidates import candidates_at
 from bayesmax.posterior.disturbed import is_at_detector
 from bayesmax.posterior.record import Record
+from bayesmax.search.lookup import with_gaps
 
 Columns = dict[str, np.ndarray]
 
