@@ -15,6 +15,7 @@ from bayesmax.limits.request import Request
 from bayesmax.limits.result import UpperLimit
 from bayesmax.loudest import Estimate
 from bayesmax.posterior.record import Record
+from bayesmax.recognition.declared import declared_law
 from bayesmax.recognition.parents import Parent, nominal
 
 # h0 = 4 pi^2 G I epsilon f^2 / (c^4 d), for I = 1e38 kg m^2, f in Hz and d in kpc.
@@ -23,14 +24,12 @@ STRAIN_PER_ELLIPTICITY = 4 * np.pi**2 * 6.6743e-11 * 1e38 / 299792458**4 / 3.085
 LEVEL_PARTS = 8
 # How far a statistic's scale may be from that of a sum or a mean of 2F.
 SCALE_TOLERANCE = 0.2
-# How many times that of independent templates a threshold of 2F may be.
-MOST_EXCESS = 1.15
 _UNNAMED = re.compile(r"(det|detection)?stat(istic)?|column\d+")
 
 
 def upper_limit(record: Record, request: Request, band: Band = None) -> UpperLimit:
     """The limit in a band, whose edges are by default those of the fit."""
-    band = band or record.about.span
+    band = band or record.about.template_span or record.about.span
     asd, flags = _asd_in(request, band), dict(_flags(record, request.fap))
     level = record.threshold(request.fap, request.credibility)
     if request.at == "loudest":
@@ -118,9 +117,7 @@ def _two_f_law(record: Record) -> Parent:
     if law and law.is_whole and law.power == 1 and (dof := law.dof or 0) >= 4:
         is_like = min(abs(np.log(law.scale * np.array([1, dof / 4])))) < SCALE_TOLERANCE
         is_named = nominal(name, dof) or _UNNAMED.fullmatch(canonical(name))
-        # A sum or a mean may be called 2F, and its threshold then belies that law.
-        ratio = record.threshold(0.01).value / record.ceiling(0.01)
-        if is_like and is_named and (test.holds or ratio < MOST_EXCESS):
+        if is_like and is_named and (test.holds or _is_plausible(record, dof)):
             return law
     raise InputError(
         "The formula behind asd= holds only for 2F and its sums and means, and this "
@@ -128,3 +125,14 @@ def _two_f_law(record: Record) -> Parent:
         "2F, sum2F or mean2F, with dof= (--dof) at 4 for each segment. If not, pass "
         "injections= (--injections)."
     )
+
+
+def _is_plausible(record: Record, dof: float) -> bool:
+    """Whether the maxima are as loud as the name says: a sum may be called 2F too."""
+    batches = record.batches
+    filled = batches.fitted[np.isfinite(batches.fitted)]
+    size = (
+        batches.batch_size and batches.batch_size * batches.fitted.size // filled.size
+    )
+    centre = float(np.quantile(filled, 0.25))
+    return declared_law(record.about.name, dof, centre, None, 1, size).holds

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from bayesmax.batching.batches import FEWEST_MAXIMA
-from bayesmax.batching.reduced import Reduced
-from bayesmax.batching.top import Top, top_rows
+from bayesmax.batching.intake import read_bank
+from bayesmax.batching.reduced import About, Reduced, describe
+from bayesmax.batching.top import Top, top_above, top_rows
 from bayesmax.errors import Doubt, InputError, Kind
 from bayesmax.io import as_source, is_path, is_table
 from bayesmax.io.columns import canonical
@@ -29,7 +30,6 @@ SIZE_RATIO = 1.25
 # A single input with more rows than this is a search, and no list of loudest values.
 MOST_LISTED = 20_000
 OUTLIER_P_VALUE = 0.002
-DETAILED_ROWS = 5000
 
 
 def with_declared_law(
@@ -53,7 +53,7 @@ def reduce_off_source(
             "off_source= (--off-source) fits one value of each search, so "
             "disturbances, batch_size and batching do not apply. Leave them out."
         )
-    search = source if isinstance(source, Search) else source.whole()
+    search = _whole(source)
     maxima, notes = _loudest_values(search, off_source, options)
     n_outliers = _count_outliers(np.sort(maxima))
     doubts = [Doubt(Kind.INPUT, text) for text in (*search.warnings, *notes)]
@@ -66,17 +66,14 @@ def reduce_off_source(
             "reach the on-source search too, or for the candidate itself."
         )
         doubts.append(Doubt(Kind.DISTURBED, text))
-    size = None if search.is_chain else search.n_templates
+    size = None if search.is_chain or search.n_templates == 1 else search.n_templates
     reduced = reduce_maxima(maxima, 1.0, settings, n_outliers)
     reduced = with_declared_law(reduced, search.name, settings.dof or search.dof, size)
-    band = search.frequency
-    span = None if band is None else (float(band.min()), float(band.max()))
-    return Reduced(
-        replace(reduced.about, source=search.source, span=span),
-        replace(reduced.batches, batch_size=size),
-        _top(search, float(reduced.batches.maxima.min())),
-        (*doubts, *reduced.warnings),
-    ), replace(settings, n_off_source=maxima.size)
+    top, about = _on_source(search, settings, float(reduced.batches.maxima.min()))
+    about = replace(about, classic=reduced.about.classic, nominal=reduced.about.nominal)
+    batches = replace(reduced.batches, batch_size=size)
+    reduced = Reduced(about, batches, top, (*doubts, *reduced.warnings))
+    return reduced, replace(settings, n_off_source=maxima.size)
 
 
 def _loudest_values(
@@ -84,14 +81,14 @@ def _loudest_values(
 ) -> tuple[Floats, list[str]]:
     """Each off-source search's loudest value, and what is amiss with those searches."""
     is_list = isinstance(off_source, Iterable) and not _is_read(off_source)
-    items, values, notes = list(off_source) if is_list else [off_source], [], {}
+    items, values = list(off_source) if is_list else [off_source], []
+    notes: dict[str, str] = {}
     for at, item in enumerate(items):
         if isinstance(item, Real) or getattr(item, "shape", None) == ():
             values.append(item)
             continue
         given = options if _is_read(item) else {"drop_nan": options["drop_nan"]}
-        other = as_source(item, False, **given)
-        other = other if isinstance(other, Search) else other.whole()
+        other = _whole(as_source(item, False, **given))
         is_bank = other.statistic.size in (search.statistic.size, 1) or other.is_toplist
         if len(items) == 1 and not is_bank and other.statistic.size <= MOST_LISTED:
             values.extend([] if other.is_chain else other.statistic)
@@ -107,6 +104,10 @@ def _loudest_values(
             "array or Search for each, or a list of their loudest values."
         )
     return vector(values, "off_source").astype(float), list(notes.values())
+
+
+def _whole(source: Any) -> Search:
+    return source if isinstance(source, Search) else source.whole()
 
 
 def _is_read(item: Any) -> bool:
@@ -125,7 +126,12 @@ def _differences(on: Search, off: Search, label: str) -> Iterator[tuple[str, str
         yield "statistic", f"The searches differ in statistic. {text} {remedy}"
     alike = on.is_toplist == off.is_toplist
     sizes = [each.n_templates if alike else each.statistic.size for each in (on, off)]
-    if sizes[0] and sizes[1] and abs(np.log(sizes[0] / sizes[1])) > np.log(SIZE_RATIO):
+    if (
+        sizes[0]
+        and sizes[1]
+        and on.n_templates != 1
+        and abs(np.log(sizes[0] / sizes[1])) > np.log(SIZE_RATIO)
+    ):
         text = f"The search has {sizes[0]:,} templates, but {label} has {sizes[1]:,}."
         yield "size", f"The searches differ in size. {text} {remedy}"
 
@@ -147,13 +153,19 @@ def _count_outliers(ascending: Floats) -> int:
     return 0
 
 
-def _top(search: Search, level: float) -> Top:
-    level = min(level, float(search.statistic.max()))
-    rows = top_rows(search.statistic, search.frequency, None, level)
-    ranks = np.arange(min(rows.size, DETAILED_ROWS))
-    details = search.details(rows["index"][ranks])
-    details.pop("index")
+def _on_source(search: Search, settings: Settings, level: float) -> tuple[Top, About]:
+    """The search's own rows above a level that any threshold exceeds."""
+    if not search.is_chain and np.ptp(search.statistic):
+        # A toplist need not know its size here: the off-source searches stand for it.
+        sized = replace(search, is_toplist=False)
+        bank = read_bank(sized, settings, rng := np.random.default_rng(settings.seed))
+        return top_above(bank, search, level), describe(bank, None, rng)
+    # These rows are no bank, and show one thing, however often they come back to it.
+    level, band = min(level, search.statistic.max()), search.frequency
+    rows = top_rows(search.statistic, band, None, level)
+    details, heads = search.details(rows["index"][:1]), np.zeros(rows.size, int)
     rows["index"] = search.input_index(rows["index"])
-    # A chain has found one thing, however often it came back to it.
-    heads = np.zeros(rows.size, int) if search.is_chain else None
-    return Top(rows, level, detailed=ranks, details=details, heads=heads)
+    del details["index"]
+    top = Top(rows, level, detailed=heads[:1], details=details, heads=heads)
+    span = None if band is None else (float(band.min()), float(band.max()))
+    return top, About(search.name, search.source, span)

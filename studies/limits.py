@@ -1,0 +1,218 @@
+"""Upper limits: against other tools, from injections, and in LALSuite searches.
+
+    python studies/limits.py [reference] [injections] [end_to_end] [--realisations K]
+
+Limits: each reference depth is met within 0.5%. From injections, each 90% interval
+covers the true h0 at least 85% of the time, less the study's own error, with a bias
+under 2%. Of the LALSuite signals at the 95% limit, 92% to 98% are recovered.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import optimize, special, stats
+from scoring import expect, main, table
+
+import bayesmax as bm
+from bayesmax.limits.antenna import responses
+
+# The tool, its depth, and the arguments of `sensitivity_depth`.
+REFERENCES = [
+    ("cows3 0.1.0", 24.411, 60, 864_000, {"detectors": "H1"}),
+    ("cows3 0.1.0", 41.123, 45, 1_728_000, {"declination": 0.3842}),
+    ("lalpulsar_ComputeFstatMCUpperLimit", 41.166, 45, 1_728_000, {"declination": 0.3842}),
+    ("cows3 0.1.0", 45.937, 230, 5_184_000, {"segments": 30}),
+    (
+        "OctApps", 174.182, stats.chi2.isf(1e-7, 40_000), 864e6,
+        {"segments": 10_000, "detectors": "L1", "confidence": 0.9},
+    ),
+]  # fmt: skip
+N_TEMPLATES = 10**5
+# Of the LALSuite searches. The mismatch is the mean over a grid's step.
+ASD, SPAN, MISMATCH = 1e-23, 2 * 86400, 0.05
+
+# (generator, each source's squared signal-to-noise ratio) -> the recovered statistic
+Statistic = Callable[[np.random.Generator, np.ndarray], np.ndarray]
+
+
+def reference(_) -> None:
+    rows = []
+    for tool, depth, two_f, duration, options in REFERENCES:
+        error = (found := bm.sensitivity_depth(two_f, duration, **options)) / depth - 1
+        expect(f"{tool}: error", error, -0.005, 0.005)
+        segments = options.get("segments", 1)
+        rows.append([tool, segments, depth, f"{found:.3f}", f"{error:+.2%}"])
+    table("Depths", ["tool", "segments", "its depth", "bayesmax", "difference"], rows)
+
+
+def summed(rng, power, segments=1):
+    return rng.noncentral_chisquare(4 * segments, power)
+
+
+def mismatched(rng, power):
+    """Each source loses its own share, and 2% are vetoed."""
+    found = summed(rng, power * rng.beta(6, 2, power.size), 10)
+    return np.where((rng.random(power.size) < 0.02) & (power > 0), np.nan, found)
+
+
+def transient(rng, power):
+    """ln B_tS/G over windows of 6 segments, for signals of any start and length."""
+    first, last = np.triu_indices(6)
+    inside = (first[:, None] <= np.arange(6)) & (np.arange(6) <= last[:, None])
+    atoms = rng.standard_normal((power.size, 4, 6))
+    atoms[:, 0] += np.sqrt(power)[:, None] * inside[rng.integers(21, size=power.size)]
+    two_f = np.sum((atoms @ inside.T) ** 2, axis=1) / inside.sum(axis=1)
+    return special.logsumexp(two_f / 2, axis=1)
+
+
+def line_robust(rng, power):
+    """log10 B_S/GL of two detectors, which share each signal unequally."""
+    share = rng.beta(8, 8, power.size)
+    weights = np.sqrt([share, 1 - share])
+    data = rng.standard_normal((4, 2, power.size))
+    data[0] += weights * np.sqrt(power)
+    network = np.sum(np.sum(weights * data, axis=1) ** 2, axis=0) / 2
+    line = special.logsumexp(np.sum(data**2, axis=0) / 2, axis=0) + np.log(0.25)
+    return (network - np.logaddexp(10, line)) / np.log(10)
+
+
+def score(rng, power):
+    """A classifier's output, between 0 and 1, with noise that is not Gaussian."""
+    return special.expit((power**0.7 + rng.logistic(size=power.size) - 14) / 4)
+
+
+def isotropic(rng, size, detectors=("H1", "L1"), declination=None):
+    response, share = responses(detectors, declination)
+    return rng.choice(response, size, p=share)
+
+
+def circular(rng, size):
+    return np.ones(size)
+
+
+def even(n_amplitudes, size, rng):
+    return np.resize(np.linspace(0.4, 1.3, n_amplitudes), size)
+
+
+def continuous(size, rng):
+    return np.exp(rng.uniform(np.log(0.15), np.log(2.5), size))
+
+
+# The statistic, the sources' responses, and the amplitudes in units of the true limit.
+CASES = {
+    "2F, 200 at 4 amplitudes": (summed, isotropic, partial(even, 4, 200)),
+    "2F, 2,000 at 10": (summed, isotropic, partial(even, 10, 2000)),
+    "2F, 500 at any amplitude": (summed, isotropic, partial(continuous, 500)),
+    "100 segments, 200 at 10": (partial(summed, segments=100), isotropic, partial(even, 10, 200)),
+    "100 segments, 2,000 at 4": (partial(summed, segments=100), isotropic, partial(even, 4, 2000)),
+    "2F, V1 at one declination, 500 at 5": (
+        summed, partial(isotropic, detectors=("V1",), declination=0.9), partial(even, 5, 500),
+    ),
+    "2F, one orientation, 300 at 6": (summed, circular, partial(even, 6, 300)),
+    "10 segments, mismatch and vetoes, 1,000 at 8": (mismatched, isotropic, partial(even, 8, 1000)),
+    "BtSG, 1,000 at 8": (transient, isotropic, partial(even, 8, 1000)),
+    "BSGL, 600 at 6": (line_robust, isotropic, partial(even, 6, 600)),
+    "A bounded score, 1,000 at any amplitude": (score, isotropic, partial(continuous, 1000)),
+}  # fmt: skip
+
+
+def _true_limit(statistic: Statistic, sources, threshold: float) -> float:
+    def excess(log_h0: float) -> float:
+        rng = np.random.default_rng(0)
+        power = np.exp(2 * log_h0) * sources(rng, 200_000)
+        return np.mean(statistic(rng, power) > threshold) - 0.95
+
+    return float(np.exp(optimize.brentq(excess, 1, 5, xtol=1e-3)))
+
+
+def injections(options) -> None:
+    """The threshold is exact here, so that the error is the efficiency model's alone."""
+    rows, count = [], len(options.seeds)
+    for name, (statistic, sources, design) in CASES.items():
+        noise = statistic(np.random.default_rng(1), np.zeros(N_TEMPLATES))
+        maxima = noise.reshape(100, -1).max(axis=1)
+        fit = bm.fit_maxima(maxima, 100, method="laplace")
+        truth, found = _true_limit(statistic, sources, noise.max()), []
+        for seed in options.seeds:
+            rng = np.random.default_rng(seed)
+            h0 = truth * design(rng)
+            recovered = statistic(rng, h0**2 * sources(rng, h0.size))
+            if seed % 2:  # as if only what passed a cut had been kept
+                recovered[recovered < np.median(maxima)] = np.nan
+            given = {"h0": h0, "statistic": recovered}
+            limit = fit.upper_limit(injections=given, at="loudest")
+            found.append(
+                [limit.value, limit.lower, limit.upper, "doubtful" in limit.flags]
+            )
+        error, lower, upper = np.array(found)[:, :3].T / truth - 1
+        covers = np.mean((lower <= 0) & (upper >= 0))
+        expect(f"{name}: covers", covers, 0.85 - 2 * np.sqrt(0.09 / count))
+        expect(f"{name}: bias", error.mean(), -0.02, 0.02)
+        rms, width = np.sqrt(np.mean(error**2)), np.mean(upper - lower)
+        cells = f"{covers:.0%}", f"{error.mean():+.1%}", f"{rms:.1%}", f"{width:.1%}"
+        rows.append([name, *cells, f"{np.mean(found, axis=0)[3]:.0%}"])
+    header = ["injections", "covers", "bias", "RMS", "width", "doubted"]
+    table(f"Limits from injections, {count} runs each", header, rows)
+
+
+def _search(seed: int, h0: float, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """2F along frequency, in two days of H1 and L1, at a random point of the sky."""
+    import lal
+    import lalpulsar as lp
+    from lalsuite_banks import START, ephemeris
+
+    rng = np.random.default_rng([seed, 1])
+    step = np.sqrt(12 * MISMATCH * 3) / (np.pi * SPAN)
+    frequency = 100 + step * np.arange(bins)
+    point = lp.PulsarDopplerParams()
+    point.refTime = lal.LIGOTimeGPS(START + SPAN // 2)
+    point.Alpha, point.Delta = rng.uniform(0, 2 * np.pi), np.arcsin(rng.uniform(-1, 1))
+    options = lp.FstatOptionalArgs(lp.FstatOptionalArgsDefaults)
+    options.FstatMethod, options.randSeed = (
+        lp.FMETHOD_RESAMP_BEST,
+        3_000_000 + 10 * seed,
+    )
+    noise = lp.MultiNoiseFloor()
+    noise.length, noise.sqrtSn[:2] = 2, ASD
+    options.injectSqrtSX = noise
+    if h0:
+        sources, cosine = lp.CreatePulsarParamsVector(1), rng.uniform(-1, 1)
+        signal = sources.data[0]
+        signal.Amp.aPlus, signal.Amp.aCross = h0 * (1 + cosine**2) / 2, h0 * cosine
+        signal.Amp.psi, signal.Amp.phi0 = rng.uniform(0, 2 * np.pi, 2)
+        point.fkdot = np.array([frequency[bins // 2] + step * rng.random(), *[0] * 6])
+        signal.Doppler, options.injectSources = point, sources
+    times = lp.MakeMultiTimestamps(lal.LIGOTimeGPS(START), SPAN, 1800, 0, 2)
+    catalog = lp.MultiAddToFakeSFTCatalog(None, ["H1", "L1"], times)
+    band = frequency[0] - 0.012, frequency[-1] + 0.012
+    data = lp.CreateFstatInput(catalog, *band, step, ephemeris(), options)
+    point.fkdot, results = np.array([frequency[0], *[0] * 6]), lp.FstatResults()
+    lp.ComputeFstat(results, data, point, bins, lp.FSTATQ_2F)
+    return results.twoF.astype(float), frequency
+
+
+def end_to_end(options) -> None:
+    """Fit a LALSuite search of noise, and inject signals at its limit into others."""
+    two_f, frequency = _search(options.first_seed, 0.0, N_TEMPLATES)
+    fit = bm.fit(bm.Search(two_f, frequency, name="2F"), method=options.method)
+    asked = {"asd": ASD, "duration": 2 * SPAN}
+    seeds = range(
+        options.first_seed + 1, options.first_seed + 1 + 10 * len(options.seeds)
+    )
+    rows = []
+    for label, mismatch in (
+        ("the bank's", MISMATCH),
+        ("the bank's, plus 0.04", MISMATCH + 0.04),
+    ):
+        h0 = fit.upper_limit(**asked, mismatch=mismatch).value
+        share = np.mean([_search(s, h0, 40)[0].max() > fit.threshold() for s in seeds])
+        error = np.sqrt(share * (1 - share) / len(seeds))
+        expect(f"{label}: recovered", share, 0.92, 0.98)
+        rows.append([label, f"{h0:.3g}", f"{share:.1%} ± {error:.1%}"])
+    header = ["mismatch", "95% limit", "recovered"]
+    table(f"LALSuite searches, {len(seeds)} signals each", header, rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, [reference, injections, end_to_end], 100)
