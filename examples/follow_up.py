@@ -6,8 +6,6 @@ python examples/follow_up.py
 It needs PyFstat, and reads and writes its files in the folder `search`.
 """
 
-from glob import glob
-
 import numpy as np
 import pyfstat
 
@@ -17,8 +15,8 @@ START, DURATION = 1238166018, 10 * 86400
 ALPHA, DELTA = 1.0, 0.5
 pyfstat.set_up_logger(log_level="ERROR")
 
-# The first stage has two outliers. The one at 100.075 Hz is a line in H1.
-first = bm.fit(glob("search/grid_*.txt"), disturbances=True, method="laplace")
+# The first stage has two outliers. The one at a higher frequency is a line in H1.
+first = bm.fit("search/grid_NA_GridSearch.txt", disturbances=True, method="laplace")
 outlier = first.outliers().query("frequency < 100.07").iloc[0]
 
 
