@@ -91,30 +91,36 @@ def circular(rng, size):
     return np.ones(size)
 
 
-def even(n_amplitudes, size, rng):
-    return np.resize(np.linspace(0.4, 1.3, n_amplitudes), size)
-
-
-def continuous(size, rng):
+def amplitudes(rng, size, count):
+    """In units of the true limit."""
+    if count:
+        return np.resize(np.linspace(0.4, 1.3, count), size)
     return np.exp(rng.uniform(np.log(0.15), np.log(2.5), size))
 
 
-# The statistic, the sources' responses, and the amplitudes in units of the true limit.
+def with_noise(rng, power):
+    """The loudest 2F of 10,000 templates, one of which holds the signal."""
+    noise = stats.chi2.isf(-np.expm1(np.log(rng.random(power.size)) / 10**4), 4)
+    return np.maximum(summed(rng, power), noise)
+
+
+hundred = partial(summed, segments=100)
+virgo = partial(isotropic, detectors=("V1",), declination=0.9)
+# The statistic, its threshold, the sources' responses, the number of injections, and
+# that of their amplitudes, which is 0 for a continuous range.
 CASES = {
-    "2F, 200 at 4 amplitudes": (summed, isotropic, partial(even, 4, 200)),
-    "2F, 2,000 at 10": (summed, isotropic, partial(even, 10, 2000)),
-    "2F, 500 at any amplitude": (summed, isotropic, partial(continuous, 500)),
-    "100 segments, 200 at 10": (partial(summed, segments=100), isotropic, partial(even, 10, 200)),
-    "100 segments, 2,000 at 4": (partial(summed, segments=100), isotropic, partial(even, 4, 2000)),
-    "2F, V1 at one declination, 500 at 5": (
-        summed, partial(isotropic, detectors=("V1",), declination=0.9), partial(even, 5, 500),
-    ),
-    "2F, one orientation, 300 at 6": (summed, circular, partial(even, 6, 300)),
-    "10 segments, mismatch and vetoes, 1,000 at 8": (mismatched, isotropic, partial(even, 8, 1000)),
-    "BtSG, 1,000 at 8": (transient, isotropic, partial(even, 8, 1000)),
-    "BSGL, 600 at 6": (line_robust, isotropic, partial(even, 6, 600)),
-    "A bounded score, 1,000 at any amplitude": (score, isotropic, partial(continuous, 1000)),
-}  # fmt: skip
+    "2F": (summed, 45, isotropic, 200, 4),
+    "2F, more injections": (summed, 45, isotropic, 2000, 10),
+    "2F, loudest of a band": (with_noise, 35, isotropic, 500, 0),
+    "Sum of 100": (hundred, 580, isotropic, 200, 10),
+    "Sum of 100, more injections": (hundred, 580, isotropic, 2000, 4),
+    "2F, V1, one declination": (summed, 60, virgo, 500, 5),
+    "2F, one orientation": (summed, 45, circular, 300, 6),
+    "Sum of 10, mismatch, 2% vetoed": (mismatched, 115, isotropic, 1000, 8),
+    "BtSG": (transient, 23, isotropic, 1000, 8),
+    "BSGL": (line_robust, 3.5, isotropic, 600, 6),
+    "A score between 0 and 1": (score, 0.7, isotropic, 1000, 0),
+}
 
 
 def _true_limit(statistic: Statistic, sources, threshold: float) -> float:
@@ -129,19 +135,18 @@ def _true_limit(statistic: Statistic, sources, threshold: float) -> float:
 def injections(options) -> None:
     """The threshold is exact here, so that the error is the efficiency model's alone."""
     rows, count = [], len(options.seeds)
-    for name, (statistic, sources, design) in CASES.items():
-        noise = statistic(np.random.default_rng(1), np.zeros(N_TEMPLATES))
-        maxima = noise.reshape(100, -1).max(axis=1)
-        fit = bm.fit_maxima(maxima, 100, method="laplace")
-        truth, found = _true_limit(statistic, sources, noise.max()), []
+    for index, (name, case) in enumerate(CASES.items()):
+        statistic, threshold, sources, size, n_amplitudes = case
+        maxima = threshold * np.random.default_rng(1).gumbel(1, 1e-5, 100)
+        fit = bm.fit_maxima(maxima, 1, method="laplace")
+        truth, found = _true_limit(statistic, sources, threshold), []
         for seed in options.seeds:
-            rng = np.random.default_rng(seed)
-            h0 = truth * design(rng)
-            recovered = statistic(rng, h0**2 * sources(rng, h0.size))
-            if seed % 2:  # as if only what passed a cut had been kept
-                recovered[recovered < np.median(maxima)] = np.nan
-            given = {"h0": h0, "statistic": recovered}
-            limit = fit.upper_limit(injections=given, at="loudest")
+            rng = np.random.default_rng([seed, index])
+            h0 = truth * amplitudes(rng, size, n_amplitudes)
+            recovered = statistic(rng, h0**2 * sources(rng, size))
+            if seed % 2:  # as if only what was found had been kept
+                recovered[recovered < threshold] = np.nan
+            limit = fit.upper_limit(injections={"h0": h0, "statistic": recovered})
             found.append(
                 [limit.value, limit.lower, limit.upper, "doubtful" in limit.flags]
             )
@@ -151,8 +156,17 @@ def injections(options) -> None:
         expect(f"{name}: bias", error.mean(), -0.02, 0.02)
         rms, width = np.sqrt(np.mean(error**2)), np.mean(upper - lower)
         cells = f"{covers:.0%}", f"{error.mean():+.1%}", f"{rms:.1%}", f"{width:.1%}"
-        rows.append([name, *cells, f"{np.mean(found, axis=0)[3]:.0%}"])
-    header = ["injections", "covers", "bias", "RMS", "width", "doubted"]
+        design = f"{size:,} at {n_amplitudes or 'all'}"
+        rows.append([name, design, *cells, f"{np.mean(found, axis=0)[3]:.0%}"])
+    header = [
+        "statistic",
+        "injections and amplitudes",
+        "covers",
+        "bias",
+        "RMS",
+        "width",
+        "doubted",
+    ]
     table(f"Limits from injections, {count} runs each", header, rows)
 
 

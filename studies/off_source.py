@@ -38,31 +38,50 @@ def zoom(dof: int, dimensions: int, points: int, width: float) -> np.ndarray:
     return sum((draw() @ root.T) ** 2 for _ in range(dof)).max(axis=1)
 
 
-# The loudest values of many searches, the statistic's name and its degrees of freedom.
+# The loudest values of many searches, the statistic's name, its degrees of freedom,
+# and the templates in a search.
 CASES = {
-    "2F, mismatch 0.2": (partial(recorded, "fstat-m0.2"), "2F", 4),
-    "2F, mismatch 0.02": (partial(recorded, "fstat-m0.02"), "2F", 4),
-    "2F, sheared grid": (partial(recorded, "fstat-sheared"), "2F", 4),
-    "2F, real noise": (partial(recorded, "O1_Crab_H1_series-coherent"), "2F", 4),
-    "2F, real noise, dense": (partial(recorded, "O1_Crab_H1_series-dense"), "2F", 4),
-    "Mean of 8, real noise": (partial(recorded, "O1_Crab_H1_series-segments"), "mean2F", 32),
-    "Sum of 4": (partial(recorded, "semicoherent"), "sum2F", 16),
-    "Sum of 500, 10⁶ independent": (partial(independent, 2000, 1e6), "sum2F", 2000),
-    "2F, 3 independent templates": (partial(independent, 4, 3), "2F", 4),
-    "2F, narrow zoom in 2 dimensions": (partial(zoom, 4, 2, 8, 1.5), "2F", 4),
-    "2F, narrow zoom in 4 dimensions": (partial(zoom, 4, 4, 4, 1.0), "2F", 4),
-    "Sum of 30, narrow zoom": (partial(zoom, 120, 2, 10, 2.5), "sum2F", 120),
-}  # fmt: skip
+    "2F, mismatch 0.2": (partial(recorded, "fstat-m0.2"), "2F", 4, 10**6),
+    "2F, mismatch 0.02": (partial(recorded, "fstat-m0.02"), "2F", 4, 10**6),
+    "2F, sheared grid": (partial(recorded, "fstat-sheared"), "2F", 4, 10**6),
+    "2F, real noise": (partial(recorded, "O1_Crab_H1_series-coherent"), "2F", 4, 2**20),
+    "2F, real noise, dense": (
+        partial(recorded, "O1_Crab_H1_series-dense"),
+        "2F",
+        4,
+        2**20,
+    ),
+    "Mean of 8, real noise": (
+        partial(recorded, "O1_Crab_H1_series-segments"),
+        "mean2F",
+        32,
+        2**20,
+    ),
+    "Sum of 4": (partial(recorded, "semicoherent"), "sum2F", 16, 10**6),
+    "Sum of 500, 10⁶ independent": (
+        partial(independent, 2000, 1e6),
+        "sum2F",
+        2000,
+        10**6,
+    ),
+    "2F, 3 independent templates": (partial(independent, 4, 3), "2F", 4, 3),
+    "2F, narrow zoom in 2 dimensions": (partial(zoom, 4, 2, 8, 1.5), "2F", 4, 64),
+    "2F, narrow zoom in 4 dimensions": (partial(zoom, 4, 4, 4, 1.0), "2F", 4, 256),
+    "Sum of 30, narrow zoom": (partial(zoom, 120, 2, 10, 2.5), "sum2F", 120, 100),
+    "2F, 50 independent templates": (partial(independent, 4, 50), "2F", 4, 50),
+}
 
 
 def off_source(options) -> None:
     rows, count = [], len(options.seeds)
-    for name, (make, statistic, dof) in CASES.items():
+    for name, (make, statistic, dof, size) in CASES.items():
         loudest, found = make(), []
         truth, scale = np.quantile(loudest, 1 - FAP), stats.gumbel_r.fit(loudest)[1]
         for seed in options.seeds:
             values = np.random.default_rng(seed).choice(loudest, N_OFF_SOURCE)
-            search = bm.Search(values[:1], name=statistic, dof=dof)
+            # Every other search is as a chain: its size says nothing of its density.
+            about = {"is_chain": bool(seed % 2), "name": statistic, "dof": dof}
+            search = bm.Search(values[:1], n_templates=size, **about)
             known = bm.fit(search, off_source=values, method=options.method)
             free = bm.fit_maxima(values, 1, method=options.method)
             level, doubts = known.threshold(FAP), bool(known.warnings)

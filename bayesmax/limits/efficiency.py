@@ -12,7 +12,6 @@ and falls with the number of segments. The law of r is free to differ from that 
 isotropic sources. Loud injections measure its weak tail, which sets the limit.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -41,15 +40,15 @@ PRIORS: dict[str, tuple[Any, float]] = {
     # ln c_0, over a rough estimate of it, and the steps from each ln c_j to the next.
     "log_strength": (np.array(0.0), 1.0),
     "log_steps": (np.full(N_LEVELS - 1, -1.8), 1.0),
-    "log_snr": (np.array(1.8), 0.4),
-    "logit_q": (np.array(1.0), 1.5),
+    "log_snr": (np.array(2.1), 0.35),
+    "logit_q": (np.array(0.7), 1.5),
     # How much wider than for isotropic sources ln r is: as a whole, and at each knot.
     "log_spread": (np.array(0.0), 0.3),
     "log_stretch": (np.zeros(KNOTS.size), 0.4),
     # The share that is missed at any amplitude, as by a veto.
     "logit_lost": (np.array(-7.0), 2.0),
     # The share of the bank whose loudest noise is recovered in place of a weak signal.
-    "logit_noise": (np.array(-2.0), 1.5),
+    "logit_noise": (np.array(-4.0), 2.0),
 }
 # The share of injections that may be recovered at any level, as on a line.
 STRAY = 1e-3
@@ -173,9 +172,10 @@ def posterior(data: Counts, rng: np.random.Generator) -> tuple[Draws, Floats]:
     return _named(positions[chosen]), weights[chosen]
 
 
-def amplitude_at(chance: Callable[[Array], Array], confidence: float) -> Array:
-    """Where a rising chance reaches `confidence`, by bisection about the unit."""
+def limits(draws: Draws, data: Counts, places: Floats, confidence: float) -> Floats:
+    """Each draw's amplitude with this efficiency, by bisection about the unit."""
     h = np.ones(1)
-    for step in 2 * 0.5 ** np.arange(14):
-        h = h * np.exp(np.where(chance(h) < confidence, step, -step))
+    for step in 2 * 0.5 ** np.arange(13):
+        is_low = efficiency(np, draws, data.noise, h, places) < confidence
+        h = h * np.exp(np.where(is_low, step, -step))
     return h

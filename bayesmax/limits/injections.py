@@ -1,6 +1,5 @@
 """Injections -> counts by amplitude and recovered level -> an upper limit."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -56,15 +55,17 @@ def from_injections(
         return np.interp(x, np.sort(values), np.arange(values.size))
 
     places = np.interp(rank([threshold, *thresholds]), rank(levels), range(N_LEVELS))
-    chance = partial(efficiency.efficiency, np, draws, noise)
-    solve = partial(efficiency.amplitude_at, confidence=request.confidence)
-    value = solve(lambda h: chance(h, places[0]).mean())
-    each = solve(lambda h: chance(h, places[1:]))
-    found = chance(data.amplitudes[:, None], np.zeros(1)).mean(axis=1)
+    value = np.median(efficiency.limits(draws, data, places[:1], request.confidence))
+    each = efficiency.limits(draws, data, places[1:], request.confidence)
+    found = efficiency.efficiency(
+        np, draws, noise, data.amplitudes[:, None], np.zeros(1)
+    )
     outside = (1 - request.credibility) / 2
     limit = unit * np.append(value, np.quantile(each, [0.5, outside, 1 - outside]))
     flags = _reach(limit, h0, request.confidence)
-    if 1 / weights.mean() < LEAST_EFFECTIVE_SIZE or _misfits(counts, found):
+    if 1 / weights.mean() < LEAST_EFFECTIVE_SIZE or _misfits(
+        counts, found.mean(axis=1)
+    ):
         flags["doubtful"] = MISFIT
     draws |= {"threshold": thresholds, "h0": unit * each}
     groups = {

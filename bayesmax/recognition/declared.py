@@ -6,10 +6,13 @@ from bayesmax.laws.quantile_table import VARIATES
 from bayesmax.recognition.law_test import THRESHOLD_VARIATE, LawTest
 from bayesmax.recognition.parents import nominal
 
-# The s of `laws.chi2_max`, and its relative error, which takes in the noise level's.
-TYPICAL_SLOPE, SLOPE_ERROR = 0.92, 0.065
-# With a batch size, the error is only the noise level's.
-LEVEL_ERROR = 0.04
+# How far the s of `laws.chi2_max` falls below 1 in a very dense bank, at these reduced
+# variates of its maxima. One template has s = 1, and so has a vast bank.
+VARIATE_KNOTS, DENSE_DEFICITS = (0.0, 3.0, 12.0, 25.0), (0.08, 0.22, 0.125, 0.07)
+# The share of that deficit to expect, by the logarithm of the templates in a cluster.
+LOG_CLUSTERS, SHARES, UNKNOWN_SHARE = (0.0, 2.5), (0.4, 0.9), 0.6
+# The relative errors of s: the noise level's, and a share of the dense deficit.
+LEVEL_ERROR, SHARE_ERROR = 0.04, 0.4
 DRIFT_ERROR = 0.15
 # Typical maxima lie between those of one template and of 10^17, in reduced variate.
 LOWEST, HIGHEST = -1.0, 40.0
@@ -50,7 +53,11 @@ def declared_law(
             break
     else:
         return LawTest(f"maxima near {centre:.4g} cannot come from {parents[0]}")
-    slope, error = (1.0, LEVEL_ERROR) if batch_size else (TYPICAL_SLOPE, SLOPE_ERROR)
+    deficit = 0.0 if batch_size else np.interp(base, VARIATE_KNOTS, DENSE_DEFICITS)
+    share = (
+        np.interp(np.log(size) - base, LOG_CLUSTERS, SHARES) if size else UNKNOWN_SHARE
+    )
+    slope, error = 1 - share * deficit, np.hypot(LEVEL_ERROR, SHARE_ERROR * deficit)
     reach = slope * base + np.log(n_batches) + THRESHOLD_VARIATE
     return LawTest(
         f"each template is known to follow {parent}",
@@ -58,6 +65,6 @@ def declared_law(
         parent=parent,
         knots=knots,
         variate=slope * VARIATES,
-        errors=(error, 0.0, DRIFT_ERROR, float(reach)),
+        errors=(float(error), 0.0, DRIFT_ERROR, float(reach)),
         likelihood="" if batch_size else "chi2_max",
     )
