@@ -21,7 +21,7 @@ from bayesmax.limits.antenna import responses
 REFERENCES = [
     ("cows3 0.1.0", 24.411, 60, 864_000, {"detectors": "H1"}),
     ("cows3 0.1.0", 41.123, 45, 1_728_000, {"declination": 0.3842}),
-    ("lalpulsar_ComputeFstatMCUpperLimit", 41.166, 45, 1_728_000, {"declination": 0.3842}),
+    ("ComputeFstatMCUpperLimit", 41.166, 45, 1_728_000, {"declination": 0.3842}),
     ("cows3 0.1.0", 45.937, 230, 5_184_000, {"segments": 30}),
     (
         "OctApps", 174.182, stats.chi2.isf(1e-7, 40_000), 864e6,
@@ -133,7 +133,7 @@ def _true_limit(statistic: Statistic, sources, threshold: float) -> float:
 
 
 def injections(options) -> None:
-    """The threshold is exact here, so that the error is the efficiency model's alone."""
+    """The threshold is exact here, so the error is the efficiency model's alone."""
     rows, count = [], len(options.seeds)
     for index, (name, case) in enumerate(CASES.items()):
         statistic, threshold, sources, size, n_amplitudes = case
