@@ -94,10 +94,11 @@ LAW_TEST = Part(
         "quantiles": "knots",
         "reduced_variates": "variate",
         "errors": "errors",
+        "normalisation": "normalisation",
         "likelihood": "likelihood",
     },
 )
-LEVEL = Part(Level, {"factor": "gain", "offset": "offset", "error": "error"})
+LEVEL = Part(Level, {"factor": "factor", "offset": "offset", "error": "error"})
 LATTICE = Part(Lattice, {"origin": "origin", "step": "step", "is_exact": "is_exact"})
 BATCHES = Part(
     Batches,
