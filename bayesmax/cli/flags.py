@@ -55,7 +55,7 @@ def check(arguments: Namespace) -> Settings:
     inputs = [x for each in chosen(arguments, INPUTS).values() for x in np.ravel(each)]
     # What stands before a colon may be the file, as in results.h5:/twoF.
     inputs += [name.rpartition(":")[0] for name in inputs]
-    taken = {Path(name).resolve() for name in inputs}
+    taken = {Path(name).resolve() for name in set(inputs)}
     for name, output in chosen(arguments, OUTPUTS).items():
         if (target := writable(output).resolve()) in taken:
             raise InputError(f"{output} is named twice, and would be overwritten.")

@@ -6,7 +6,6 @@ import os
 import platform
 import re
 import sys
-import tempfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -22,8 +21,6 @@ def own_process() -> None:
     # Through the environment, so that JAX loads late and local workers inherit it.
     # Four parameters gain nothing from a GPU.
     os.environ.setdefault("JAX_PLATFORMS", "cpu")
-    # A fit waits for every result, so handing calls to a thread only costs time.
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
     if theirs := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         mend_cache(Path(theirs), "jit_bayesmax_*-cache")
     elif theirs is None and (folder := _cache_folder()):
@@ -36,16 +33,14 @@ def own_process() -> None:
 
 def _cache_folder() -> Path | None:
     """Where to keep compiled code, if that can be written."""
-    try:
+    with suppress(OSError, RuntimeError):
         # The XDG specification says to ignore a relative path.
         if not (home := Path(os.environ.get("XDG_CACHE_HOME", ""))).is_absolute():
             home = Path.home() / ".cache"
         folder = home / "bayesmax" / _processor()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
-            return folder
-    except (OSError, RuntimeError):
-        return None
+        return folder if os.access(folder, os.W_OK) else None
+    return None
 
 
 def mend_cache(folder: Path, pattern: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from bayesmax._version import __version__
 from bayesmax.laws.gumbel import GumbelTail
 from bayesmax.posterior.allowance import drift_share
-from bayesmax.posterior.candidates import candidates_among
+from bayesmax.posterior.candidates import candidates_at
 from bayesmax.posterior.disturbed import disturbance_rows, disturbed_bands
 from bayesmax.posterior.outliers import outliers_above
 from bayesmax.posterior.record import Record
@@ -37,7 +37,7 @@ def summarise(
     ]
     level = record.candidate_level(max(faps))
     outliers = outliers_above(record, level)
-    above, loudest = top.rows[top.rows["statistic"] > level], top.rows[0]
+    n_above, loudest = np.count_nonzero(top.rows["statistic"] > level), top.rows[0]
     shares = {
         "median": 0.5,
         "lower": (1 - credibility) / 2,
@@ -68,9 +68,9 @@ def summarise(
             dict(zip(outliers, row, strict=True))
             for row in islice(zip(*outliers.values(), strict=True), LISTED)
         ],
-        "n_candidates": above.size,
+        "n_candidates": n_above,
         "candidates_complete": level >= top.floor,
-        "candidates": candidates_among(record, above[:LISTED]),
+        "candidates": candidates_at(record, np.arange(min(n_above, LISTED))),
         "disturbed_bands": disturbed_bands(record) if settings.disturbances else None,
         "disturbances": (
             disturbance_rows(record, credibility) if settings.disturbances else None
