@@ -1,9 +1,13 @@
 """The noise level across the band, from the bulk of the bank.
 
-The bank is cut into blocks, and their means and spreads are fitted with straight
-pieces. What is quiet, or broad and of the background's own shape, is level. What is
-raised and narrow, or raised and of another shape, is a disturbance: the level passes
-under it.
+    value = offset(row) + factor(row) x,   where x has one law throughout the band
+
+The bank is cut into blocks, and a smooth curve with steps (see `smoothing`) is fitted
+to their means and their standard deviations. A positive statistic needs only a factor.
+
+Blocks that hold a disturbance are left out, so that the curve passes under it. A rise
+counts as a disturbance if it is narrow, or if the ratio of the standard deviation to
+the mean changes, as it does when a line adds power. A dip is always part of the level.
 """
 
 from collections.abc import Callable
@@ -12,7 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayesmax.background.segments import is_flat, segment
+from bayesmax.background.segments import is_flat, piece_starts
+from bayesmax.background.smoothing import fit_curve
 from bayesmax.disturbances.runs import runs
 from bayesmax.validation import Floats
 
@@ -28,28 +33,34 @@ RAISED = 3.5
 LOG_ODDS, BROAD = 2.0, 0.05
 # The share of each block that is left out at either end, candidates among them.
 TRIM = 0.004
+# The curve is trusted this many blocks beyond those that it was fitted to.
+REACH = 4
+# About how many standard deviations above its mean a normal statistic's threshold lies.
+THRESHOLD_SCORE = 5.0
+
+# Some rows, the heights there, and the error that they give the threshold, in scales.
+Curve = tuple[Floats, Floats, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """A template at some row has the value offset + gain x, where x is level noise.
+    """The factor and the offset at some rows, with straight lines between them.
 
-    Each of the two is a polyline, as (rows, heights).
+    `error` is what their uncertainty adds to the threshold's, in scales.
     """
 
-    gain: Floats
+    rows: Floats
+    factor: Floats
     offset: Floats
+    error: float
 
     def at(self, rows: Floats) -> tuple[Floats, Floats]:
-        return np.interp(rows, *self.gain), np.interp(rows, *self.offset)
+        along = self.rows
+        return np.interp(rows, along, self.factor), np.interp(rows, along, self.offset)
 
     def levelled(self, values: Floats, rows: Floats) -> Floats:
-        gain, offset = self.at(rows)
-        return (values - offset) / gain
-
-
-def _constant(height: float) -> Floats:
-    return np.array([[0.0], [height]])
+        factor, offset = self.at(rows)
+        return (values - offset) / factor
 
 
 def _noise(series: Floats) -> float:
@@ -64,17 +75,14 @@ def _wander(series: Floats) -> float:
     if series.size <= 24:
         return 1.0
     joined = np.convolve(series, np.ones(4) / 2, "valid")
-    return float(np.mean([_noise(joined[start::4]) for start in range(4)])) / _noise(
-        series
-    )
+    scatter = np.mean([_noise(joined[start::4]) for start in range(4)])
+    return float(scatter) / _noise(series)
 
 
 def _is_correlated(blocks: Floats, spreads: Floats) -> bool:
     """From within the blocks, where the level does not matter."""
     some, length = slice(None, None, 4), blocks.shape[1] // 16
-    parts = (
-        blocks[some, : 16 * length].reshape(-1, 16, length).mean(axis=2, dtype=float)
-    )
+    parts = blocks[some, : 16 * length].reshape(-1, 16, length).mean(2, dtype=float)
     return bool(np.median(length * parts.var(axis=1) / spreads[some] ** 2) > CORRELATED)
 
 
@@ -113,48 +121,41 @@ def find_profile(values: Floats) -> Profile | None:
     means, spreads = _moments(trimmed, centre)
     if spreads.min() <= 1e-150:
         return None
-    log_spreads = np.log(spreads)
-
-    def fit(series: Floats, good: np.ndarray, detail: Callable) -> Floats | None:
-        return _polyline(series, good, noise(series), length, detail)
+    log_spreads, z = np.log(spreads), THRESHOLD_SCORE
 
     if trimmed[:, length // 50].min() > 0 and means.min() > 0:
         log_means = np.log(means)
-        good = ~_narrow(log_means, noise(log_means))
         shapes = log_spreads - log_means
-        good |= _scaled(~good, log_means, shapes, noise(shapes))
+        good = ~_disturbed(log_means, shapes, noise)
         # Unless only the mean moves, a positive statistic scales.
-        if is_flat(shapes[good], noise(shapes)) or not is_flat(
-            log_spreads[good], noise(log_spreads)
-        ):
+        widens = not is_flat(log_spreads[good], noise(log_spreads))
+        if widens or is_flat(shapes[good], noise(shapes)):
             good &= ~_misshapen(log_means, shapes, noise(shapes))
-            line = fit(log_means, good, lambda rows: (values[rows], np.exp))
-            return None if line is None else Profile(_relative(line), _constant(0.0))
+            steepness = z / np.exp(np.median(shapes)) + z**2 / 2
+            wide = _curve(log_means, good, noise, blocks, 0.0, steepness)
+            return _profile(wide, None, 0.0)
 
-    good = ~(_narrow(means, noise(means)) | _narrow(log_spreads, noise(log_spreads)))
-    good &= ~_margin(means > np.quantile(means, 0.2) + np.median(spreads))
-    wide = fit(log_spreads, good, lambda rows: ((values[rows] - centre) ** 2, _squared))
-    high = fit(means, good, lambda rows: (values[rows], float))
+    # In units of its own spread, each block's mean is as noisy as any other's.
+    scores, spread = (means - centre) / spreads, float(np.median(spreads))
+    good = ~(_narrow(scores, noise(scores)) | _disturbed(log_spreads, scores, noise))
+    good &= ~_margin(means > np.quantile(means, 0.2) + spread)
+    wide, high = _curve(log_spreads, good, noise, blocks, centre, z**2), None
+    if good.any() and piece_starts(scores[good], noise(scores)).size > 1:
+        high = _curve(means, good, noise, blocks, trimmed.min(), z / spread)
+    return _profile(wide, high, np.median(means[good]) if good.any() else 0.0)
+
+
+def _profile(wide: Curve | None, high: Curve | None, pivot: float) -> Profile | None:
+    """From the curves of the log factor and of the mean. The factor spares `pivot`."""
     if wide is None and high is None:
         return None
-    gain = _constant(1.0) if wide is None else _relative(wide)
-    usual = float(np.median(means[good]))
-    high = _constant(usual) if high is None else high
-    rows = np.union1d(gain[0], high[0])
-    return Profile(
-        gain, np.array([rows, np.interp(rows, *high) - usual * np.interp(rows, *gain)])
-    )
-
-
-def _squared(log_spread: float) -> float:
-    return float(np.exp(2 * log_spread))
-
-
-def _relative(line: Floats) -> Floats:
-    """A polyline of logarithms, as multiples of its median."""
-    rows = np.union1d(line[0], np.linspace(0, line[0, -1], MOST_BLOCKS))
-    middle = np.median(np.interp(np.linspace(0, rows[-1], 4 * MOST_BLOCKS), *line))
-    return np.array([rows, np.exp(np.interp(rows, *line) - middle)])
+    flat = np.zeros(1), np.full(1, pivot), 0.0
+    wide, high = wide or flat, high or flat
+    rows = np.union1d(wide[0], high[0])
+    usual = np.median(np.interp(np.linspace(0, rows[-1], 4 * MOST_BLOCKS), *wide[:2]))
+    factor = np.exp(np.interp(rows, *wide[:2]) - usual)
+    offset = np.interp(rows, *high[:2]) - pivot * factor
+    return Profile(rows, factor, offset, float(np.hypot(wide[2], high[2])))
 
 
 def _running_median(series: Floats, reach: int, mode: str) -> Floats:
@@ -171,10 +172,17 @@ def _margin(mask: np.ndarray) -> np.ndarray:
     return wide
 
 
+def _peaks(series: Floats, noise: float) -> np.ndarray:
+    """Loud blocks that stand above the trend of their nearest neighbours."""
+    rest = series - np.cumsum(_running_median(np.gradient(series), 8, "reflect"))
+    stands_out = rest - _running_median(rest, 4, "reflect") > 1.3 * RAISED * noise
+    return stands_out & (series > np.median(series) + RAISED * noise)
+
+
 def _narrow(series: Floats, noise: float) -> np.ndarray:
     """Stretches that rise further above their surroundings than any ripple does."""
     marked, places = np.zeros(series.size, bool), np.arange(series.size)
-    peaks = series - _running_median(series, 4, "reflect") > 1.3 * RAISED * noise
+    peaks = _peaks(series, noise)
     is_high = series > np.median(series) + RAISED * noise
     for _ in range(3):  # each pass sees a baseline with less of the wings in it
         bridged = np.interp(places, places[~marked], series[~marked])
@@ -187,24 +195,24 @@ def _narrow(series: Floats, noise: float) -> np.ndarray:
         seeds = is_high & (series - sides > RAISED * rough)
         for first, end in runs(seeds | (rise > noise / 2)):
             marked[first:end] |= seeds[first:end].any()
-        marked |= is_high & peaks
+        marked |= peaks
         if not marked.any():
             break
     return _margin(marked)
 
 
-def _scaled(
-    raised: np.ndarray, log_means: Floats, shapes: Floats, noise: float
-) -> np.ndarray:
-    """The broad ones among raised stretches that are louder noise, and no added power.
+def _disturbed(log_means: Floats, shapes: Floats, noise_of: Callable) -> np.ndarray:
+    """The raised stretches, but for broad ones that are louder noise.
 
     Power that raises a chi-squared's mean r times raises its variance 2r - 1 times, and
-    louder noise r^2 times.
+    louder noise r^2 times. So `shapes`, the logarithm of the standard deviation over
+    the mean, tells the two apart.
     """
-    found = np.zeros(raised.size, bool)
+    raised, peaks = (find(log_means, noise_of(log_means)) for find in (_narrow, _peaks))
     if raised.all():
-        return found
-    rise = np.maximum(log_means - np.median(log_means[~raised]), 0)
+        return peaks
+    noise = noise_of(shapes)
+    rise = np.maximum(log_means - np.median(log_means[~raised]), 0) * ~peaks
     seen = (shapes - shapes[~raised].mean()) / noise
     added = (np.log(2 * np.exp(rise) - 1) / 2 - rise) / noise
     for first, end in runs(raised):
@@ -214,16 +222,17 @@ def _scaled(
         share = x @ expected * error**2
         is_noise = abs(share) < RAISED * error and (0.5 - share) / error**2 > LOG_ODDS
         is_broad = np.sum(rise[first:end]) > BROAD * raised.size * rise[first:end].max()
-        found[first:end] = is_noise and is_broad
-    return found
+        raised[first:end] = not (is_noise and is_broad)
+    return raised | peaks
 
 
 def _misshapen(log_means: Floats, shapes: Floats, noise: float) -> np.ndarray:
     """Stretches that are louder than the quietest long one, and of another shape."""
-    pieces = segment(np.arange(shapes.size, dtype=float), shapes, noise, slopes=False)
-    sizes = np.array([piece.end - piece.first for piece in pieces])
-    heights = np.array([piece.height for piece in pieces])
-    loudness = np.array([log_means[piece.first : piece.end].mean() for piece in pieces])
+    starts = piece_starts(shapes, noise)
+    sizes = np.diff(starts, append=shapes.size)
+    heights, loudness = (
+        np.add.reduceat(x, starts) / sizes for x in (shapes, log_means)
+    )
     long = np.flatnonzero(sizes >= min(shapes.size / 10, sizes.max()))
     usual = long[loudness[long].argmin()]
     error = noise * np.sqrt(1 / sizes + 1 / sizes[usual])
@@ -231,38 +240,47 @@ def _misshapen(log_means: Floats, shapes: Floats, noise: float) -> np.ndarray:
     return _margin(np.repeat(differs & (loudness > loudness[usual]), sizes))
 
 
-def _polyline(
-    series: Floats, good: np.ndarray, noise: float, length: int, detail: Callable
-) -> Floats | None:
-    """(rows, heights) through the good blocks, or None if they are level.
+def _curve(
+    series: Floats,
+    good: np.ndarray,
+    noise_of: Callable,
+    blocks: Floats,
+    pivot: float,
+    steepness: float,
+) -> Curve | None:
+    """The curve through the good blocks, or None if they are level.
 
-    `detail` gives a measure for each of some rows, and its mean at a given height. That
-    places a step to within a few rows.
+    The values' distances from `pivot` place a step to within a few rows. `steepness` is
+    how many scales the threshold rises for each unit of the series.
     """
-    places = np.flatnonzero(good) + 0.5
-    if places.size < FEWEST_BLOCKS // 2:
+    x, y, noise = np.flatnonzero(good) + 0.5, series[good], noise_of(series)
+    if x.size < FEWEST_BLOCKS // 2 or piece_starts(y, noise).size == 1:
         return None
-    pieces = segment(places, series[good], noise)
-    if len(pieces) == 1 and pieces[0].slope == 0:
-        return None
-    ends = [(places[each.first] - 0.5, places[each.end - 1] + 0.5) for each in pieces]
-    points = [(0.0, pieces[0].at(ends[0][0]))]
-    for index, (before, after) in enumerate(zip(pieces, pieces[1:], strict=False)):
-        stop, start = ends[index][1], ends[index + 1][0]
-        left, right = before.at(stop), after.at(start)
-        if start - stop <= 3:  # a block that holds a step looks misshapen
-            first = max(int((stop - 1) * length), int(points[-1][0]))
-            measure, mean = detail(slice(first, int((start + 1) * length)))
-            low, high = sorted((mean(left), mean(right)))
-            # Clipped, so that a candidate does not move the step.
-            measure = np.minimum(measure, high + 5 * np.median(np.abs(measure - high)))
-            evidence = np.cumsum(np.sign(left - right) * (measure - (low + high) / 2))
-            # A row wrongly taken for quiet would look disturbed, so doubt goes to loud.
-            doubt = 3 * np.var(measure) / max(high - low, 1e-300)
-            possible = np.flatnonzero(evidence >= evidence.max() - doubt)
-            stop = start = (first + possible[-1 if left > right else 0] + 0.25) / length
-        points += [(stop * length, left), (start * length + 0.5, right)]
-    points.append(
-        (max(series.size * length, points[-1][0] + 1), pieces[-1].at(ends[-1][1]))
-    )
-    return np.transpose(points)
+    # Across a wide disturbance the level is straight, and towards an edge it is flat.
+    edges, length = np.arange(series.size + 1.0), blocks.shape[1]
+    near = edges[np.abs(edges[:, None] - x).min(axis=1) < REACH]
+    smooth, steps, heights, error = fit_curve(x, y, noise, near, steepness)
+    rows = [0.0]
+    for before, after in zip(
+        x[steps - 1].astype(int), x[steps].astype(int), strict=True
+    ):
+        start, stop = (before + 1) * length, after * length
+        if after - before <= 4:  # a block that holds a step looks misshapen
+            distances = np.abs(blocks[before : after + 1] - pivot)
+            start = stop = before * length + _step_row(distances)
+        rows += [max(start, rows[-1]) + 0.25, max(stop, rows[-1]) + 0.5]
+    every = np.union1d(edges * length, rows)
+    rises = np.interp(every, rows, np.append(0.0, heights).cumsum().repeat(2)[:-1])
+    return every, np.interp(every, near * length, smooth) + rises, error
+
+
+def _step_row(blocks: Floats) -> int:
+    """The last row before a step between the first block and the last."""
+    # Clipped, so that a candidate does not move the step.
+    blocks = np.minimum(blocks, np.quantile(blocks, 0.98))
+    measure, (before, after) = blocks.ravel(), blocks[[0, -1]].mean(axis=1)
+    evidence = np.cumsum(np.sign(before - after) * (measure - (before + after) / 2))
+    # A row wrongly taken for quiet would look disturbed, so doubt goes to loud.
+    doubt = 3 * np.var(measure) / max(abs(after - before), 1e-300)
+    possible = np.flatnonzero(evidence >= evidence.max() - doubt)
+    return possible[-1 if before > after else 0]

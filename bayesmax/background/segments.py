@@ -1,56 +1,30 @@
-"""The fewest flat or straight pieces that explain a noisy series."""
+"""Change points of a noisy series, by optimal partitioning.
 
-from dataclasses import dataclass
+The series is cut into the flat pieces that minimise
+
+    sum of ((y - mean of its piece) / noise)^2  +  STEP_COST x number of pieces.
+"""
 
 import numpy as np
 
 from bayesmax.validation import Floats
 
-# What a further piece, and a slope, must gain in chi-squared. Noise seldom pays either.
-PIECE_COST, SLOPE_COST = 22.0, 12.0
+# How much a step must lower the chi-squared. Noise seldom gives that much.
+STEP_COST = 22.0
 
 
-@dataclass(frozen=True)
-class Piece:
-    """Points `first` up to `end` lie about `height` + `slope` (x - `middle`)."""
-
-    first: int
-    end: int
-    middle: float
-    height: float
-    slope: float
-
-    def at(self, x: float) -> float:
-        return self.height + self.slope * (x - self.middle)
-
-
-def segment(x: Floats, y: Floats, noise: float, slopes: bool = True) -> list[Piece]:
-    """The best partition of all, by dynamic programming."""
-    centre = np.median(y)
-    z = (y - centre) / noise
-    sums = np.cumsum(
-        np.pad([x**0, x, x * x, z, x * z, z * z], ((0, 0), (1, 0))), axis=1
-    )
-    # Indexed by (end, first).
-    count, sx, sxx, sz, sxz, szz = sums[:, :, None] - sums[:, None, :]
-    count = np.maximum(count, 1)
-    moment = sxz - sx * sz / count
-    slope = moment / np.maximum(sxx - sx * sx / count, 1e-9)
-    gain = np.where(slopes & (count > 1), slope * moment - SLOPE_COST, 0)
-    cost = szz - sz * sz / count - np.maximum(gain, 0) + PIECE_COST
-    best, previous = np.zeros(x.size + 1), np.zeros(x.size + 1, int)
-    for end in range(1, x.size + 1):
-        total = best[:end] + cost[end, :end]
-        previous[end] = total.argmin()
-        best[end] = total[previous[end]]
-    pieces, end = [], x.size
-    while end:
-        at = end, (first := int(previous[end]))
-        height = centre + noise * sz[at] / count[at]
-        tilt = noise * slope[at] * (gain[at] > 0)
-        pieces.append(Piece(first, end, sx[at] / count[at], height, tilt))
-        end = first
-    return pieces[::-1]
+def piece_starts(y: Floats, noise: float) -> np.ndarray:
+    """The first index of each piece, by dynamic programming."""
+    total = np.append(0.0, np.cumsum(y - np.median(y))) / noise
+    # The sum of squares is the same for every partition, and is left out.
+    best, previous = np.zeros(y.size + 1), np.zeros(y.size + 1, int)
+    for end in range(1, y.size + 1):
+        costs = best[:end] - (total[end] - total[:end]) ** 2 / np.arange(end, 0, -1)
+        best[end], previous[end] = costs.min() + STEP_COST, costs.argmin()
+    starts = [previous[-1]]
+    while starts[-1]:
+        starts.append(previous[starts[-1]])
+    return np.array(starts[::-1])
 
 
 def is_flat(y: Floats, noise: float) -> bool:
@@ -58,6 +32,6 @@ def is_flat(y: Floats, noise: float) -> bool:
     total = np.append(0.0, np.cumsum(y - y.mean()))
     for width in 2 ** np.arange(int(np.log2(y.size))):
         variance = noise**2 * width * (1 - width / y.size)
-        if np.abs(total[width:] - total[:-width]).max() ** 2 > PIECE_COST * variance:
+        if np.abs(total[width:] - total[:-width]).max() ** 2 > STEP_COST * variance:
             return False
     return True

@@ -18,6 +18,8 @@ LONG_RUN = 200
 FINEST_STEP = 0.1
 # How far from its lattice, in steps, the rounding of a text file may put a value.
 ROUNDING = 0.02
+# How well the values' phases on a lattice must agree, from 0 to 1, for it to matter.
+COHERENCE = 0.35
 # Beside this many maxima, a gap must be twice as wide to count.
 HUDDLE = 8
 
@@ -77,6 +79,9 @@ class Lattice:
 
     Such a value is fitted as a continuous one that was rounded up. The two exceed a
     point of the lattice equally often.
+
+    Counts that were standardised in sub-bands only cluster about a lattice. Then
+    `is_exact` is false, and the points lie in the gaps between the clusters.
     """
 
     origin: float
@@ -103,6 +108,7 @@ class Lattice:
 
     def unrounded(self, values: Floats, rng: np.random.Generator) -> Floats:
         """Spread each value over the step below it, at the slope of the counts."""
+        values = values if self.is_exact else self.up(values)
         ascending = np.sort(values)
         points = ascending[np.append(True, ascending[1:] != ascending[:-1])]
         above = values.size - np.searchsorted(ascending, points, side="right")
@@ -121,14 +127,29 @@ def lattice_of(ascending: Floats) -> Lattice | None:
     upper = ascending[ascending.size // 2 :].astype(float)
     gaps = np.diff(upper)
     gaps = gaps[gaps > 0]
-    if (
-        not 0 < gaps.size < upper.size / 3
-        or gaps.min() < FINEST_STEP * (higher - high) / 3
-    ):
+    if not 0 < gaps.size < upper.size / 2:
         return None
-    steps = gaps / gaps.min()
-    if np.median(np.abs(steps - np.round(steps))) > ROUNDING:
-        return None
+    finest, steps = FINEST_STEP * (higher - high) / 3, gaps / gaps.min()
+    if gaps.min() < finest or np.median(np.abs(steps - np.round(steps))) > ROUNDING:
+        found = _blurred_lattice(upper[upper <= higher])
+        # A line far above the noise is a second cluster, and no lattice.
+        coarsest = 2 * np.ptp(np.quantile(ascending, [0.1, 0.4]))
+        return found if found and finest < found.step < coarsest else None
     # The first few gaps give the step more exactly than one, and hold no signal.
     step = gaps[:8].sum() / np.round(steps[:8]).sum()
     return Lattice(float(upper[0]), float(step))
+
+
+def _blurred_lattice(ascending: Floats) -> Lattice | None:
+    """From the highest peak of the characteristic function, if it has one."""
+    counts, edges = np.histogram(ascending, 512)
+    # Padded, so that the step is right to a small share of it even far in the tail.
+    spectrum = np.fft.rfft(counts / ascending.size, 2**15)
+    strength, width = np.abs(spectrum), edges[1] - edges[0]
+    peak = np.argmax(rise := strength - np.minimum.accumulate(strength))
+    if rise[peak] < max(COHERENCE, 5 / np.sqrt(ascending.size)):
+        return None
+    step, turn = 2**15 * width / peak, np.angle(spectrum[peak]) / (2 * np.pi)
+    return Lattice(
+        float(edges[0] + width / 2 + step * (0.5 - turn)), float(step), False
+    )

@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 
 from bayesmax.errors import Doubt, Kind
-from bayesmax.laws.known import KnownTail, _Known
+from bayesmax.laws.known import Known, KnownTail
 from bayesmax.laws.likelihood import Context, Maxima
 from bayesmax.laws.tail import Array, Draws, Tail
 
 
-class Chi2Max(_Known):
+class Chi2Max(Known):
     name = "chi2_max"
     parameters = ("drift",)
     least_batch = 1

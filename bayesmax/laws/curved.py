@@ -1,4 +1,10 @@
-"""The curved Gumbel, which learns the tail's shape from the maxima."""
+"""The curved Gumbel, which learns the tail's shape from the maxima.
+
+    u = t [(1 + theta z / t)^(1 / theta) - 1],   z = (x - mu_n) / sigma_n
+
+Here t is the logarithm of the number of independent templates in a batch. It is the
+penultimate approximation for a Weibull-type tail, 1 - F = exp(-x^(1 / theta)).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,10 +22,10 @@ from bayesmax.laws.likelihood import (
 )
 from bayesmax.laws.tail import Array, Draws, Tail, bend, largest_exponent, unbend
 
-# The data measure theta around u = 2. Beyond it the drift applies.
+# The maxima measure theta around u = 2. Beyond it theta may change by `drift`.
 DRIFT_START = 2.0
-# The room for drift at these thetas. Saved fits rely on it: it is part of format 1.
-DRIFT_THETAS, DRIFT_ROOMS = (0.5, 0.8, 1.0, 2.0), (0.15, 0.5, 0.35, 2.35)
+# The factor on `drift` at each of these thetas. Saved fits of every format rely on it.
+DRIFT_THETAS, DRIFT_FACTORS = (0.5, 0.8, 1.0, 2.0), (0.15, 0.5, 0.35, 2.35)
 HEAVY_THETA, BOUNDED_THETA = 1.3, -0.2
 
 
@@ -71,18 +77,18 @@ class Curved(Likelihood):
 
         A Weibull-type tail keeps its theta at all levels. A lognormal or chi-squared
         one raises it, which no bank of practical size can detect. The change is `drift`
-        times the room for it. That is least for Gaussian-like tails, and dips again at
-        theta = 1, where chi-squared tails stop. Every tail has room to grow lighter.
+        times a factor. That is least for Gaussian-like tails, and dips again at
+        theta = 1, where chi-squared tails stop. Any tail may grow lighter.
         """
         batch, drift = self.batch(xp, parameters, context), parameters["drift"]
         distance = xp.log(n_batches)
         seen = xp.minimum(distance, DRIFT_START)
         near = batch.shifted(seen)
-        room = xp.interp(batch.theta, np.array(DRIFT_THETAS), np.array(DRIFT_ROOMS))
-        room = xp.where(drift < 0, xp.maximum(room, 0.4), room)
+        factor = xp.interp(batch.theta, np.array(DRIFT_THETAS), np.array(DRIFT_FACTORS))
+        factor = xp.where(drift < 0, xp.maximum(factor, 0.4), factor)
         # A change in theta moves the threshold less in larger batches. Make it up.
-        room = room * xp.sqrt(xp.maximum(batch.log_size / 4, 1.0))
-        change = drift * room * seen / DRIFT_START
+        factor = factor * xp.sqrt(xp.maximum(batch.log_size / 4, 1.0))
+        change = drift * factor * seen / DRIFT_START
         far = CurvedTail(xp, near.loc, near.scale, near.theta + change, near.log_size)
         return far.shifted(distance - seen)
 
@@ -91,6 +97,7 @@ class Curved(Likelihood):
         if low > HEAVY_THETA:
             yield too_heavy(
                 f"theta = {median:.2f}",
+                draws,
                 " If the tail is a true power law, use likelihood='gev' or fit the "
                 "statistic's logarithm.",
             )

@@ -1,4 +1,4 @@
-"""The generalised extreme value distribution."""
+"""The generalised extreme value distribution, F = exp(-(1 + xi z)^(-1 / xi))."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ class GEV(Likelihood):
     def doubts(self, maxima: Maxima, draws: Draws, batch: Tail) -> Iterator[Doubt]:
         xi, error = np.median(draws["xi"]), np.std(draws["xi"])
         if xi > 0.5:
-            yield too_heavy(f"xi = {xi:.2f}: no finite variance")
+            yield too_heavy(f"xi = {xi:.2f}: no finite variance", draws)
         elif xi < -0.5:
             yield bounded(f"xi = {xi:.2f}", "makes the GEV's likelihood irregular")
         elif xi < -SHAPE_SIGNIFICANCE * error < 0 and maxima.batching != "given":

@@ -1,4 +1,4 @@
-"""The Gumbel: the paper's likelihood."""
+"""The Gumbel: the paper's likelihood, F(x) = exp(-exp(-(x - mu_n) / sigma_n))."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,18 +1,21 @@
 """The likelihoods of a statistic whose law is known, wholly or in its far slope.
 
-With L the variate of the statistic (see `quantile_table`) and L0 that of mu_n,
+Let L(x) = -ln(-ln F(x)) be the reduced variate of one template (see `quantile_table`),
+and L0 = L(mu_n). The Gumbel variate of a batch's maximum is
 
     u = slope (L - L0) - p ln[(1 - exp(-fading L / L0)) / (1 - exp(-fading))]
 
-above mu_n, and straight below it. The second term follows the
-share of exceedances that are the peak of their cluster, in a smooth field of dimension
-2p that is sampled on a grid. It grows as L^p while clusters are large, and stops once
-they hold one template. `gain` is its slope in ln L, at L0.
+above mu_n, and straight below it. For independent templates, slope = 1 and p = 0.
+
+The second term counts clusters of correlated templates. In a smooth field of dimension
+2p, the number of clusters for each exceedance grows as L^p. On a grid it stops growing
+once a cluster holds one template, and `fading` says how soon. The parameter that is
+sampled or derived is `gain`, the term's derivative by ln L at L0.
 """
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -25,14 +28,23 @@ from bayesmax.laws.tail import Array, Draws, Tail, bend, unbend
 
 # The start is within a few scales, and each step squares the relative error.
 NEWTON_STEPS = 4
+# In ln c, the scatter of the cluster size c that independent templates seem to have.
 SMALL_CLUSTER = 0.2
+# The logarithm of a normalisation that neither the windows nor chance explain.
+WRONG_NORMALISATION = 0.13
 
 
 @dataclass(frozen=True)
 class KnownTail(Tail):
     """The formula above, for the loudest of exp(`log_count`) batches.
 
-    `loc` and `scale` follow from the rest. `curvature` bends the variate beyond `base`.
+    `loc` and `scale` follow from the rest.
+
+    Attributes:
+        unit: The statistic is this multiple of the one in the quantile table.
+        base: L0.
+        curvature: The law's own error, c. The formula takes ln(1 + c (L - L0)) / c in
+            place of L - L0, which is the same among the maxima and differs far above.
     """
 
     quantile_table: QuantileTable
@@ -97,19 +109,8 @@ class KnownTail(Tail):
         scale = self.xp.exp(-self._at(loc)[1])
         return replace(self, loc=loc, scale=scale, log_count=self.log_count + u)
 
-    def take(self, index: Array) -> Self:
-        names = [
-            each.name
-            for each in fields(self)
-            if each.name not in ("xp", "quantile_table")
-        ]
-        values = np.broadcast_arrays(*(getattr(self, name) for name in names))
-        return replace(
-            self, **{k: v[index] for k, v in zip(names, values, strict=True)}
-        )
 
-
-class _Known(Likelihood):
+class Known(Likelihood):
     """mu_n and sigma_n are sampled as ever, and the law ties sigma_n to the rest."""
 
     least_batch = 5
@@ -124,11 +125,8 @@ class _Known(Likelihood):
         """The gain and its fading."""
 
     def batch(self, xp: Any, parameters: Draws, context: Context) -> KnownTail:
-        loc, scale, table = (
-            parameters["mu_n"],
-            parameters["sigma_n"],
-            context.law.quantile_table,
-        )
+        loc, scale = parameters["mu_n"], parameters["sigma_n"]
+        table = context.law.quantile_table
         base, log_slope = look_up(xp, loc, *map(xp.asarray, table))
         gain, fading = self._clusters(xp, parameters, context, base)
         slope = xp.exp(-log_slope) / scale + gain / xp.maximum(base, 1.0)
@@ -158,27 +156,22 @@ class _Known(Likelihood):
     def doubts(self, maxima: Maxima, draws: Draws, batch: Tail) -> Iterator[Doubt]:
         assert isinstance(batch, KnownTail)
         context, law_test = maxima.context, maxima.law_test
-        if not law_test.holds:
-            yield Doubt(
-                Kind.LIKELIHOOD,
-                f"The known law is rejected: {law_test.reason}. Use likelihood='auto' "
-                "or 'curved'.",
-            )
-            return
         mean, deviation = self.priors(context)[str(self.shape)]
         tension = np.hypot(
             (np.mean(batch.slope) - 1) / context.law.slope_error,
             (np.mean(draws[str(self.shape)]) - mean) / deviation,
         )
-        if tension > self.most_tension:
+        if tension > self.most_tension or not law_test.holds:
+            misfit = f"the maxima contradict it by {tension:.1f} standard deviations"
             yield Doubt(
                 Kind.LIKELIHOOD,
-                f"The known law is rejected: the maxima contradict it by {tension:.1f} "
-                "standard deviations. Use likelihood='auto' or 'curved'.",
+                "The known law is rejected: "
+                f"{misfit if law_test.holds else law_test.reason}. Use "
+                "likelihood='auto' or 'curved'.",
             )
 
 
-class WholeLaw(_Known):
+class WholeLaw(Known):
     """Every template follows the law, so mu_n measures the size c of a cluster.
 
     With the bank's `log_dimension`, that says how quickly c shrinks to 1.
@@ -206,7 +199,7 @@ class WholeLaw(_Known):
         return power * log_cluster / size * fading / xp.expm1(fading), fading
 
 
-class FarSlope(_Known):
+class FarSlope(Known):
     """Only the far tail is known, as for the loudest of many transient windows."""
 
     name = "slope"
@@ -223,3 +216,13 @@ class FarSlope(_Known):
         self, xp: Any, parameters: Draws, context: Context, base: Array
     ) -> tuple[Array, Array]:
         return parameters["gain"], xp.exp(parameters["log_fading"])
+
+    def doubts(self, maxima: Maxima, draws: Draws, batch: Tail) -> Iterator[Doubt]:
+        yield from super().doubts(maxima, draws, batch)
+        if abs(np.log(factor := maxima.law_test.normalisation)) > WRONG_NORMALISATION:
+            yield Doubt(
+                Kind.INPUT,
+                f"The statistic looks wrongly normalised: its tail is {factor:.2f} "
+                "times as wide as its name implies. The threshold allows for that. "
+                "Check the noise level that the search assumed, as by --assumeSqrtSX.",
+            )

@@ -100,11 +100,14 @@ class Likelihood(ABC):
         """Signs that it does not suit these maxima."""
 
 
-def too_heavy(figure: str, more: str = "") -> Doubt:
+def too_heavy(figure: str, draws: Draws, more: str = "") -> Doubt:
+    remedy = "with disturbances=True (--disturbances)"
+    if "disturbed_fraction" in draws:
+        remedy = "in fit.plot(), and list them as known_lines= (--known-lines)"
     return Doubt(
         Kind.TAIL,
         f"The tail is too heavy for the likelihood ({figure}), so the threshold is "
-        f"unreliable. Look for lines with disturbances=True (--disturbances).{more}",
+        f"unreliable. Look for lines {remedy}.{more}",
     )
 
 

@@ -1,6 +1,7 @@
 """The law of one template, as a table that NumPy and JAX can both look up.
 
-It maps the statistic to its *variate* L = -ln(-ln F), which is -ln(1 - F) in the tail.
+It maps the statistic to its reduced variate L = -ln(-ln F), or "variate" for short.
+In the tail that is -ln(1 - F).
 The loudest of n independent templates has the Gumbel variate L - ln n, exactly.
 """
 
@@ -14,7 +15,7 @@ from bayesmax.validation import Floats
 
 # Steps of 0.1 keep the interpolation within 1e-3. Beyond exp(-700) a double underflows.
 VARIATES = np.append(np.linspace(-2.5, 37.4, 400), np.geomspace(37.5, 700, 110))
-# How far a quantile_table's straight ends reach, in variate.
+# How far a table's straight ends reach, in variate.
 ENDLESS = 1e15
 
 

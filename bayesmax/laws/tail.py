@@ -89,9 +89,13 @@ class Tail(ABC):
 
     def take(self, index: Array) -> Self:
         """The laws at `index`, out of a 1-D posterior of them."""
-        return type(self)(
-            self.xp, *(p[index] for p in np.broadcast_arrays(*self.parameters()))
+        # A quantile table is a tuple, and is the same in every draw.
+        parts, shape = self.parameters(), np.shape(self.loc)
+        taken = (
+            p if isinstance(p, tuple) else np.broadcast_to(p, shape)[index]
+            for p in parts
         )
+        return type(self)(self.xp, *taken)
 
     def has_moment(self, order: int) -> bool:
         """Whether that moment is finite, in every draw."""

@@ -1,6 +1,12 @@
-"""What a bank's undisturbed templates say about their law."""
+"""The law that a bank's undisturbed templates follow, and how well it is known.
+
+`goodness_of_fit` tests a law of all templates. Of a transient statistic only the far
+slope is known, and `transient` measures its normalisation. Their errors are added in
+quadrature to the allowances below, and become the priors of the slope and of `drift`.
+"""
 
 from dataclasses import replace
+from math import hypot
 
 import numpy as np
 
@@ -8,18 +14,31 @@ from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import Batches
 from bayesmax.disturbances.peaks import daily_reach, peak_level
 from bayesmax.disturbances.runs import widened
+from bayesmax.laws.quantile_table import VARIATES
 from bayesmax.laws.rough import rough_gumbel
-from bayesmax.recognition.law_test import Case, LawTest, choose_law
-from bayesmax.recognition.survival import (
-    FEWEST_BLOCKS,
-    MOST_BLOCKS,
-    Survival,
-    toplist_survival,
-    whole_survival,
-)
+from bayesmax.recognition.goodness_of_fit import try_law
+from bayesmax.recognition.law_test import THRESHOLD_VARIATE, LawTest
+from bayesmax.recognition.parents import nominal, whole_parents
+from bayesmax.recognition.survival import Survival, toplist_survival, whole_survival
+from bayesmax.recognition.transient import far_tail
 from bayesmax.settings import Settings
 from bayesmax.validation import Floats
 
+# In scales, the error of the threshold that remains if the far slope is right.
+FAR_DRIFT_ERROR = 0.2
+# A transient statistic that is off by more than this factor is of some other kind.
+MOST_FACTOR = 1.7
+# No law is trusted to better than this slope, which also keeps the posterior round.
+LEAST_SLOPE_ERROR = 0.003
+# Rows sorted by statistic hide their clusters, which can only lower the threshold. An
+# ordinary bank's lower it by up to about half a scale.
+HIDDEN_CLUSTERS = (-0.15, 0.3)
+# How far large clusters stray from the way in which the model shrinks them: in that
+# slope, and in scales at the threshold.
+CLUSTER_ERRORS = np.array([0.008, 0.18])
+# In scales, what a departure that only the missing bulk would show may amount to.
+TOPLIST_ERROR = 0.25
+MOST_BLOCKS, FEWEST_BLOCKS = 256, 60
 # In standard errors. A false alarm only costs a little of the bulk.
 RAISED = 2.0
 
@@ -27,17 +46,7 @@ RAISED = 2.0
 def check_law(
     bank: Bank, batches: Batches, settings: Settings, rng: np.random.Generator
 ) -> LawTest:
-    n_below = int(np.searchsorted(batches.ascending, batches.lower, side="right"))
-    case = Case(
-        bank.name,
-        settings.dof or bank.dof,
-        float(rough_gumbel(np, batches.ascending, n_below)[0]),
-        batches.log_size,
-        batches.cluster_size,
-        batches.n_batches,
-        bank.ordered is None,
-    )
-    law_test = choose_law(case, _survival(bank, batches, rng))
+    law_test = _chosen(bank, batches, settings.dof or bank.dof, rng)
     in_given_order = bank.frequency is None and settings.batching == "auto"
     if bank.row_order == "correlated" and (
         in_given_order or batches.batching == "shuffle"
@@ -45,6 +54,49 @@ def check_law(
         reason = "clusters of correlated templates must be counted along frequency"
         return replace(law_test, holds=False, reason=reason)
     return law_test
+
+
+def _chosen(
+    bank: Bank, batches: Batches, dof: float | None, rng: np.random.Generator
+) -> LawTest:
+    bulk, start = _survival(bank, batches, rng), batches.log_size
+    distance = np.log(batches.n_batches) + THRESHOLD_VARIATE
+    drift, hidden = HIDDEN_CLUSTERS if bank.ordered is None else (0.0, 0.0)
+    n_below = int(np.searchsorted(batches.ascending, batches.lower, side="right"))
+    centre = float(rough_gumbel(np, batches.ascending, n_below)[0])
+    if found := far_tail(bank.name, dof, centre, start, bulk):
+        parent, factor, slope_error = found
+        if not 1 / MOST_FACTOR < factor < MOST_FACTOR:
+            return LawTest(
+                "the statistic's tail is not what its name says", False, bulk
+            )
+        reach = np.interp(centre, knots := parent.knots(), VARIATES) + distance
+        errors = slope_error, drift, hypot(FAR_DRIFT_ERROR, hidden), reach
+        reason = f"the statistic's name gives it {parent}"
+        return LawTest(reason, True, bulk, parent, knots, VARIATES, errors, "", factor)
+    if bulk is None:
+        return LawTest("there are too few distinct values to test a law on")
+    best = None
+    for parent in whole_parents(bank.name, dof, bulk):
+        # Empty segments shift a sum of 2F, which then seems to be of a smaller scale.
+        named = nominal(bank.name, dof or parent.dof)
+        may_be_shifted = named is not None and parent.scale < 0.97 * named.scale
+        tried = try_law(parent, bulk, start, start + distance, may_be_shifted)
+        best = tried if tried.holds or best is None else best
+        if tried.holds:
+            break
+    if best is None:
+        toplist = "a toplist has no bulk to show its law, and dof= was not given"
+        reason = toplist if bulk.is_toplist else "the bulk follows no known law"
+        return LawTest(reason, False, bulk)
+    straying, far = CLUSTER_ERRORS * (1 - 1 / batches.cluster_size)
+    slope_error = hypot(best.slope_error, LEAST_SLOPE_ERROR, straying)
+    error = hypot(best.error, hidden, far, TOPLIST_ERROR * bulk.is_toplist)
+    errors, parent = (slope_error, drift, error, start + distance), best.parent
+    variate = best.variate if best.is_usable else VARIATES
+    return LawTest(
+        best.reason, best.holds, bulk, parent, parent.knots(), variate, errors
+    )
 
 
 def _survival(
@@ -84,15 +136,11 @@ def _calm(
     values: Floats, positions: Floats | None, size: int, kept: np.ndarray
 ) -> Floats:
     """The values of the kept batches that no wing reaches."""
-    if positions is None:
-        rows = values[: kept.size * size].reshape(-1, size)
-        return rows[
-            _beyond_wings(np.einsum("ij->i", rows, dtype=float) / size, kept)
-        ].ravel()
-    batch = np.minimum(positions // size, kept.size - 1).astype(int)
-    counts = np.bincount(batch, minlength=kept.size)
-    means = np.bincount(batch, values, kept.size) / np.where(counts, counts, np.nan)
-    return values[_beyond_wings(means, kept)[batch]]
+    bounds = size * np.arange(kept.size + 1)
+    bounds = bounds if positions is None else np.searchsorted(positions, bounds)
+    totals, counts = np.append(0, values.cumsum(dtype=float))[bounds], np.diff(bounds)
+    means = np.diff(totals) / np.where(counts, counts, np.nan)
+    return values[: bounds[-1]][_beyond_wings(means, kept).repeat(counts)]
 
 
 def _beyond_wings(means: Floats, kept: np.ndarray) -> np.ndarray:

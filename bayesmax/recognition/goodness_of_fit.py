@@ -1,10 +1,14 @@
-"""Setting a law against the bank's bulk: how wrong it is, and how well that is known.
+"""A law against the bank's survival function, by Bayesian model averaging.
 
-The true variate is the law's plus a few smooth departures, whose sizes a linear
-regression on the bulk measures. The scale is free. The others, such as a noise level
-that varies between templates, are probably small and possibly not, so the regression
-is averaged over priors of several widths. No test must then be decided for the band
-to widen: a departure that the bulk hints at is already in it.
+With L the reduced variate (see `quantile_table`), each hypothesis h says that
+
+    L(x) = L_h(x) + sum over k of a_k d_k(x),   a_k ~ Normal(0, width_hk).
+
+L_h is that of the law, alone or mixed with a second, louder population. The d_k are
+smooth departures: a free scale, other degrees of freedom, a shift, and a noise level
+that varies between templates. A linear regression on the survival function gives each
+hypothesis its a_k and its evidence. Their weighted mean corrects the law, and their
+scatter is its error. So a departure that the bank only hints at widens the interval.
 """
 
 from dataclasses import dataclass
@@ -20,8 +24,16 @@ from bayesmax.validation import Floats
 WIDTHS, CHANCES = np.array([0.15, 0.5, 1.5]), np.array([0.65, 0.27, 0.08])
 # The chi-squared's second departure is this much smaller than its first.
 HIGHER_ORDER = 0.2
-# The chance that degrees of freedom taken from the bulk are not a whole number.
-FRACTIONAL = 0.05
+# The chance that degrees of freedom taken from the bulk belong to no unshifted law of a
+# whole number of them: in general, and if there is a sign of a shift.
+FRACTIONAL, FRACTIONAL_IF_SHIFTED = 0.05, 0.99
+# The chance of a second population. Its share of the templates, and the factor by which
+# it would multiply the threshold's variate if it filled the bank, lie on this grid.
+TWO_POPULATIONS = 0.1
+SHARES, LOUDNESS = np.geomspace(0.003, 0.1, 7), np.geomspace(1.4, 2.4, 8)
+# No bank shows a population of fewer independent templates than this, so none is tried.
+SMALLEST_POPULATION = 2500
+# The width of a prior that is as good as flat.
 FREE = 30.0
 # The share of a departure that may be of another shape than those fitted.
 UNEXPLAINED = 0.25
@@ -60,36 +72,73 @@ class GoodnessOfFit:
     def is_usable(self) -> bool:
         return bool((np.diff(self.variate) > 0).all())
 
+    @property
+    def reason(self) -> str:
+        if self.holds:
+            return f"the bank bears out {self.parent}"
+        if self.parent.is_fitted or self.parent.dof is None:
+            return "the bulk follows no known law"
+        tail = "its tail is " + ("heavier" if self.departure > 0 else "lighter")
+        how = tail if abs(self.departure) >= MOST_DEPARTURE else "its shape differs"
+        return f"the bank does not follow {self.parent}: {how}"
 
-def _departures(parent: Parent, reach: float) -> tuple[Floats, Floats, Floats]:
-    """Each one's effect on the variate, its prior widths, and their chances."""
-    y = standard_knots(parent.dof)
-    ones, chances = np.ones_like(WIDTHS), CHANCES
-    if parent.dof is None:
-        # A statistic is normal only in a limit, so it strays further.
-        shifts = [y, y**0, y**2 - 1, y**3 - 3 * y]
-        widths = np.array([FREE * ones, FREE * ones, 2 * WIDTHS, 2 * WIDTHS]).T
-    else:
-        # A varying level widens the law, and leaves its mean where it was.
-        wider = y - parent.dof - 2
-        more = standard_knots(1.01 * parent.dof) / 1.01 - y
-        shifts = [y, more, y * wider, y * wider**2]
-        widths = np.array([FREE * ones, 0 * ones, WIDTHS, HIGHER_ORDER * WIDTHS]).T
-        if parent.is_fitted:
-            widths = np.vstack([widths, widths + [0, 1, 0, 0]])
-            chances = np.append((1 - FRACTIONAL) * CHANCES, FRACTIONAL * CHANCES)
+
+def _departures(dof: float | None, reach: float) -> Floats:
+    """Each one's effect on the variate, at a size that moves the threshold by a scale.
+
+    The last two take the law out of its family.
+    """
+    y = standard_knots(dof)
+    shifts = [y, y**0, y**2 - 1, y**3 - 3 * y]
+    if dof is not None:
+        # All but the scale keep the mean. The shift, which the empty segments of a sum
+        # make, keeps the variance too.
+        more = standard_knots(1.01 * dof) / 1.01
+        shifted, wider = dof + np.sqrt(1.01) * (more - dof), y - dof - 2
+        shifts = [y, more - y, shifted - y, y * wider, y * wider**2]
     effects = np.array(shifts) / np.gradient(y, VARIATES)
     # Straight beyond the thresholds that anyone asks for, so that it stays monotonic.
     last = np.searchsorted(VARIATES, reach + 10)
     onward = (effects[:, last] - effects[:, last - 1]) / np.diff(VARIATES)[last - 1]
-    effects[:, last:] = effects[:, [last]] + np.outer(
-        onward, VARIATES[last:] - VARIATES[last]
-    )
-    return -effects / np.abs(_at(effects, np.array([reach]))), widths, chances
+    beyond = np.outer(onward, VARIATES[last:] - VARIATES[last])
+    effects[:, last:] = effects[:, [last]] + beyond
+    return -effects / np.abs(_at(effects, np.array([reach])))
+
+
+def _priors(parent: Parent, fractional: float) -> Floats:
+    """A row for each hypothesis: its chance, and the width of each departure."""
+    pairs = zip(CHANCES, WIDTHS, strict=True)
+    if parent.dof is None:
+        # A statistic is normal only in a limit, so it strays further.
+        return np.array([[chance, FREE, FREE, 2 * w, 2 * w] for chance, w in pairs])
+    rows = [
+        [chance * share, FREE, free, free, w, HIGHER_ORDER * w]
+        for chance, w in pairs
+        for free, share in enumerate(
+            [1 - fractional, fractional][: 1 + parent.is_fitted]
+        )
+    ]
+    return np.array(rows)
+
+
+def _populations(dof: float | None, survival: Survival, reach: float) -> Floats:
+    """What each second population adds to the variate, at every knot."""
+    y = standard_knots(dof)
+    is_tried = dof is not None and not survival.is_toplist
+    shares = SHARES[is_tried * SHARES * survival.effective_size > SMALLEST_POPULATION]
+    factors = np.interp(LOUDNESS * reach, VARIATES, y) / np.interp(reach, VARIATES, y)
+    louder = np.interp(y / factors[:, None], y, VARIATES)
+    own, other = (-np.expm1(-np.exp(-each)) for each in (VARIATES, louder))
+    mixed = own + shares[:, None, None] * (other - own)
+    return variate_of(mixed.reshape(-1, y.size)) - VARIATES
 
 
 def _at(effects: Floats, variate: Floats) -> Floats:
-    return np.array([np.interp(variate, VARIATES, each) for each in effects])
+    """Each row of a table over the knots, interpolated at some variates."""
+    place = np.interp(variate, VARIATES, np.arange(VARIATES.size))
+    after = np.ceil(place).astype(int)
+    rise = effects[:, after] - effects[:, after - 1]
+    return effects[:, after] - (after - place) * rise
 
 
 def _own_variate(parent: Parent, x: Floats) -> Floats:
@@ -100,42 +149,65 @@ def _own_variate(parent: Parent, x: Floats) -> Floats:
     return variate_of(np.clip(above, 1e-300, 1 - 1e-15))
 
 
+def _deviation(weights: Floats, means: Floats, deviations: Floats) -> float:
+    """That of a normal law with the mean of this mixture of them, and its 90% interval.
+
+    The mixture's own would be set by hypotheses that are far off and improbable.
+    """
+    from scipy.special import ndtr
+
+    apart = np.abs(means - weights @ means)
+    radii = np.sqrt(weights @ (apart**2 + deviations**2)) * np.linspace(0, 4, 41)
+    ends = np.array([-radii, radii])[..., None]
+    low, high = ndtr((ends - apart) / deviations) @ weights
+    return float(np.interp(0.9, high - low, radii) / 1.645)
+
+
 def try_law(
-    parent: Parent, survival: Survival, start: float, reach: float
+    parent: Parent, survival: Survival, start: float, reach: float, may_be_shifted: bool
 ) -> GoodnessOfFit:
     """`start` is the variate of the maxima, and `reach` that of the threshold."""
     from scipy.special import chdtrc
 
-    effects, widths, chances = _departures(parent, reach)
+    effects = _departures(parent.dof, reach)
+    priors = _priors(parent, FRACTIONAL_IF_SHIFTED if may_be_shifted else FRACTIONAL)
+    second = _populations(parent.dof, survival, reach)
+    offsets = np.pad(second, ((len(priors), 0), (0, 0)))
+    # A hypothesis with a second population has the narrowest widths otherwise.
+    row = [TWO_POPULATIONS / (SHARES.size * LOUDNESS.size), *priors[0, 1:]]
+    priors = np.vstack([priors, *[row] * len(second)])
+    chances, widths = priors[:, 0], priors[:, 1:]
     expected, seen = _own_variate(parent, survival.levels), variate_of(survival.shares)
     stretch = np.exp(seen) / (1 - survival.shares)
     noise = survival.covariance * np.outer(stretch, stretch)
     root = np.linalg.cholesky(noise + TOLERANCE**2 * np.eye(seen.size))
     design = np.linalg.solve(root, _at(effects, expected).T)
-    data = np.linalg.solve(root, seen - expected)
+    data = np.linalg.solve(root, (seen - expected - _at(offsets, expected)).T).T
 
-    # One Gaussian regression for each prior, in units of its widths.
+    # One Gaussian regression for each hypothesis, in units of its widths.
     scaled = design * widths[:, None, :]
     precisions = scaled.mT @ scaled + np.eye(len(effects))
-    inverses, pulls = np.linalg.inv(precisions), data @ scaled
+    inverses, pulls = np.linalg.inv(precisions), np.einsum("hl,hlk->hk", data, scaled)
     sizes = np.einsum("hij,hj->hi", inverses, pulls)
-    misfits = data @ data - np.sum(sizes * pulls, axis=1)
+    misfits = np.sum(data**2, axis=1) - np.sum(sizes * pulls, axis=1)
     log_weights = np.log(chances) - (misfits + np.linalg.slogdet(precisions)[1]) / 2
-    weights = np.exp(log_weights - log_weights.max())
-    weights /= weights.sum()
-    mean = weights @ (sizes * widths)
-    apart = sizes * widths - mean
-    spreads = inverses * widths[:, :, None] * widths[:, None, :]
-    covariance = np.tensordot(weights, spreads + apart[:, :, None] * apart[:, None], 1)
+    weights = np.exp(log_weights - np.logaddexp.reduce(log_weights))
+    corrections = offsets + sizes * widths @ effects
+    variate = VARIATES + weights @ corrections
 
-    near, above, far = _at(effects, np.array([start, start + 2, reach])).T
-    slope, departure = (above - near) / 2, float(mean[2:].sum())
+    def error(points: list[float], contrast: list[float]) -> float:
+        """Of a sum of variates: within each hypothesis, and between them."""
+        own = np.interp(points, np.maximum.accumulate(variate), VARIATES)
+        along = widths * (_at(effects, own) @ contrast)
+        deviations = np.sqrt(np.einsum("hi,hij,hj->h", along, inverses, along) + 1e-12)
+        return _deviation(weights, _at(corrections, own) @ contrast, deviations)
+
+    departure = float(weights @ (sizes * widths)[:, -2:].sum(axis=1))
+    louder = np.interp(reach, VARIATES, weights @ offsets)
     n_free = max(seen.size - np.count_nonzero(widths[0] == FREE), 1)
-    return GoodnessOfFit(
-        parent,
-        VARIATES + mean @ effects,
-        departure,
-        float(np.hypot(np.sqrt(far @ covariance @ far), UNEXPLAINED * departure)),
-        float(np.sqrt(slope @ covariance @ slope)),
-        float(chdtrc(n_free, misfits.min())),
+    far = float(np.hypot(error([reach], [1]), UNEXPLAINED * (departure - louder)))
+    slope, p_value = (
+        error([start, start + 2], [-0.5, 0.5]),
+        chdtrc(n_free, misfits.min()),
     )
+    return GoodnessOfFit(parent, variate, departure, far, slope, float(p_value))

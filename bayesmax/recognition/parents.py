@@ -1,4 +1,8 @@
-"""The laws that one template might follow, from what is said of it and its bulk."""
+"""The laws that one template might follow, from what is said of it and its bulk.
+
+Each is a scaled chi-squared, its square root, or a normal law. Their parameters come
+from matching quantiles, and `goodness_of_fit` then refines them.
+"""
 
 import re
 from collections.abc import Iterator
@@ -11,20 +15,16 @@ from bayesmax.laws.quantile_table import quantiles, standard_knots, variate_of
 from bayesmax.recognition.survival import Survival
 from bayesmax.validation import Floats
 
-_DETECTOR = "([ghklv][12])?"
-_TWO_F = re.compile(f"2f{_DETECTOR}")
-_MEAN_TWO_F = re.compile(f"(mean|avg|av)2f{_DETECTOR}")
-_SUM_TWO_F = re.compile(f"sum2f{_DETECTOR}")
-_MAX_TWO_F = re.compile(f"max2f{_DETECTOR}")
-_BAYES_FACTOR = re.compile("(ln|log|log10)(btsg|bstat)")
+DETECTOR = "([ghklv][12])?"
+_TWO_F = re.compile(f"2f{DETECTOR}")
+_MEAN_TWO_F = re.compile(f"(mean|avg|av)2f{DETECTOR}")
+_SUM_TWO_F = re.compile(f"sum2f{DETECTOR}")
 _AMPLITUDE = re.compile(r"\w*snr")
 
 # Beyond this a chi-squared is as good as normal.
 DOFS = np.geomspace(0.5, 30_000, 80)
 # How far an unnamed toplist may be from 2F's own scale, and still be taken for it.
 UNNAMED_SCALE = 0.06
-# In variate, what the windows of a transient search typically add to its templates.
-WINDOWS = 2.0
 
 
 @dataclass(frozen=True)
@@ -76,32 +76,18 @@ def nominal(name: str, dof: float | None) -> Parent | None:
     return None
 
 
-def far_parent(
-    name: str, dof: float | None, level: float, variate: float
-) -> Parent | None:
-    """For a transient statistic whose maxima near `level` are of about this variate."""
-    name, dof = canonical(name), dof or 4.0
-    if _MAX_TWO_F.fullmatch(name):
-        return Parent(dof, 1.0, is_whole=False)
-    if found := _BAYES_FACTOR.fullmatch(name):
-        # It goes as max2F / 2, less the logarithm of an unknown number of windows.
-        scale = 0.5 / (np.log(10) if found[1] == "log10" else 1)
-        origin = level - scale * quantiles(dof, np.array(variate + WINDOWS))
-        return Parent(dof, scale, float(origin), is_whole=False)
-    return None
-
-
 def whole_parents(name: str, dof: float | None, survival: Survival) -> Iterator[Parent]:
-    """The laws to try, the likeliest first. A declared `dof` leaves no other.
+    """The laws to try, the likeliest first.
 
-    A shifted chi-squared is not tried: the line-robust statistic has the bulk of one,
-    and then bends.
+    A declared `dof` leaves no other, but for a sum of 2F with empty segments: that is
+    narrower than its law, like one of more degrees. No law starts below zero, since the
+    line-robust statistic has the bulk of such a chi-squared, and then bends.
     """
     named, powers = nominal(name, dof), [1.0, 2.0]
     if _AMPLITUDE.fullmatch(canonical(name)):
         powers.reverse()
     if survival.is_toplist:
-        # A toplist's few rungs cannot tell degrees of freedom from scale.
+        # A toplist's few levels cannot tell degrees of freedom from scale.
         degrees = dof or (2.0 if powers[0] == 2 else 4.0)
         if survival.levels[0] > 0:
             parent = _scaled(survival, degrees, powers[0])
@@ -114,10 +100,11 @@ def whole_parents(name: str, dof: float | None, survival: Survival) -> Iterator[
         yield from (
             _scaled(survival, degrees, power) for power in powers[: 1 + (not named)]
         )
+    if survival.levels[0] > 0 and (named or not dof):
+        fitted = filter(None, (_fitted(survival, power) for power in powers))
+        yield from (each for each in fitted if (each.dof or 0) > (dof or 0))
     if dof:
         return
-    if survival.levels[0] > 0:
-        yield from filter(None, (_fitted(survival, power) for power in powers))
     levels, scores = (
         survival.levels[_PAIR],
         quantiles(None, variate_of(survival.shares[_PAIR])),
@@ -126,16 +113,16 @@ def whole_parents(name: str, dof: float | None, survival: Survival) -> Iterator[
     yield Parent(None, float(scale), float(levels[0] - scale * scores[0]))
 
 
-# Two rungs on either side of the bulk, which fix a scale and a shape well.
+# Two levels on either side of the bulk, which fix a scale and a shape well.
 _PAIR = [1, 5]
 
 
 def _scaled(
     survival: Survival, dof: float, power: float, is_fitted: bool = False
 ) -> Parent:
-    rung = 0 if survival.is_toplist else 3
-    expected = quantiles(dof, variate_of(survival.shares[rung]))
-    scale = survival.levels[rung] ** power / expected
+    at = 0 if survival.is_toplist else 3
+    expected = quantiles(dof, variate_of(survival.shares[at]))
+    scale = survival.levels[at] ** power / expected
     return Parent(dof, float(scale), 0.0, power, is_fitted)
 
 

@@ -1,4 +1,9 @@
-"""A bank's empirical survival function: the share of templates above each level."""
+"""A bank's empirical survival function: the share of templates above each level.
+
+For independent templates the shares S have the covariance (min(S, S') - S S') / N. The
+bank is cut into blocks, and if their shares scatter more than that, the covariance is
+raised to match.
+"""
 
 from dataclasses import dataclass
 
@@ -6,12 +11,12 @@ import numpy as np
 
 from bayesmax.validation import Floats
 
-N_RUNGS = 12
-# Rungs within the bulk. The rest are spaced evenly in the logarithm of the share.
+N_LEVELS = 12
+# Levels within the bulk. The rest are spaced evenly above it.
 BULK_SHARES = np.array([0.95, 0.8, 0.6, 0.4, 0.2])
-# The top rung is reached in this share of the blocks, so its scatter can be measured.
-TOP_BLOCKS = 0.4
-MOST_BLOCKS, FEWEST_BLOCKS = 256, 60
+# The top level is reached in this many blocks, so that its scatter can be measured. In
+# a toplist it is reached in this share of them.
+TOP_BLOCKS, TOPLIST_BLOCKS = 24, 0.4
 SORTED_IN_BLOCK = 100
 
 
@@ -37,39 +42,22 @@ def whole_survival(values: Floats, n_blocks: int) -> Survival | None:
     if length < 20:
         return None
     blocks = values[: n_blocks * length].reshape(n_blocks, length)
-    # Sorting every block would take longer than the fit. A sample places the rungs.
+    # Sorting every block would take longer than the fit. A sample places the levels.
     sample = np.sort(blocks[:, :: length // SORTED_IN_BLOCK | 1])
-    tail = np.geomspace(0.2, 1.5 / length, N_RUNGS - BULK_SHARES.size)[1:]
-    shares, width = np.append(BULK_SHARES, tail), sample.shape[1]
-    places = (width * (1 - shares[shares * width >= 1.5])).astype(int)
-    low = np.sort(sample[:, places].T)[:, n_blocks // 2]
-    # The values above the last of those rungs are few enough to sort.
-    at = np.flatnonzero(blocks > low[-1])
-    block, loud = at // length, blocks.ravel()[at]
-    maxima = np.full(n_blocks, low[-1], float)
-    np.maximum.at(maxima, block, loud)
-    top = np.quantile(maxima, 1 - TOP_BLOCKS, method="lower")
-    # Left out of their ranking, a block with a line in it does not move the rungs.
-    sizes = np.bincount(block, minlength=n_blocks)
-    usual = sizes <= 3 * np.median(sizes) + 3
-    descending = np.sort(loud[usual[block]])[::-1]
-    ranks = (shares[places.size :] * length * usual.sum()).astype(int)
-    high = descending[ranks[ranks < descending.size]]
-    rungs = np.unique(np.hstack([low, high, top]))
-    levels, counts = [], []
-    for rung in rungs[rungs <= top]:
-        is_high = rung >= low[-1]
-        known = loud if is_high else sample[:: max(n_blocks // 32, 1)]
-        # Halfway to the next value, which is right for rounded values too.
-        following = known.compress((known > rung).ravel()).min(initial=np.inf)
-        level = (rung + min(following, np.inf if is_high else low[low > rung][0])) / 2
-        levels.append(level)
-        if is_high:
-            counts.append(np.bincount(block[loud > level], minlength=n_blocks))
-        else:
-            above = (blocks > level).view(np.uint8)
-            counts.append(above.sum(axis=1, dtype=np.min_scalar_type(length)))
-    return _survival(np.array(levels), np.transpose(counts), length, False)
+    places = (sample.shape[1] * (1 - BULK_SHARES)).astype(int)
+    bulk, maxima = np.median(sample[:, places], axis=0), np.sort(blocks.max(axis=1))
+    tail = np.linspace(bulk[-1], maxima[-TOP_BLOCKS - 1], N_LEVELS - bulk.size + 1)
+    levels = _between(np.append(sample, maxima), np.append(bulk, tail))
+    kind = np.min_scalar_type(length)
+    counts = [(blocks > x).view(np.uint8).sum(axis=1, dtype=kind) for x in levels]
+    return _survival(levels, np.transpose(counts), length, False)
+
+
+def _between(values: Floats, levels: Floats) -> Floats:
+    """Levels halfway between neighbouring values, which suits rounded ones too."""
+    distinct = np.unique(values)
+    at = np.unique(np.searchsorted(distinct[:-2], levels))
+    return (distinct[at] + distinct[np.minimum(at + 1, distinct.size - 1)]) / 2
 
 
 def toplist_survival(
@@ -83,14 +71,12 @@ def toplist_survival(
     np.maximum.at(loudest, block, values)
     # In a dense bank the entries are a few clusters, and most blocks have none.
     n_filled = int(np.isfinite(loudest).sum())
-    n_top = min(int(TOP_BLOCKS * n_blocks), values.size // 6, (n_filled + 1) // 2)
+    n_top = min(int(TOPLIST_BLOCKS * n_blocks), values.size // 6, (n_filled + 1) // 2)
     last = int(np.sum(values >= np.sort(loudest)[-n_top]))
     last = int(np.clip(last, fewest, 0.9 * values.size))
-    count = int(np.clip(1.5 * np.log(values.size / last) + 1, 2, N_RUNGS))
+    count = int(np.clip(1.5 * np.log(values.size / last) + 1, 2, N_LEVELS))
     ranks = np.geomspace(0.97 * values.size, last, count).astype(int)
-    distinct = np.unique(values)
-    at = np.unique(np.searchsorted(distinct[:-2], descending[ranks]))
-    levels = (distinct[at] + distinct[at + 1]) / 2
+    levels = _between(values, descending[ranks])
     counts = [np.bincount(block[values > x], minlength=n_blocks) for x in levels]
     return _survival(levels, np.transpose(counts), length, True)
 

@@ -19,7 +19,7 @@ from scipy import optimize, stats
 
 import bayesmax as bm
 from bayesmax.background.ties import strays
-from bayesmax.batching import condense
+from bayesmax.batching import intake
 
 PLACE = np.linspace(0, 1, SIZE)
 LEVELS = {
@@ -88,7 +88,7 @@ def test_a_line_is_no_level(rows):
 @pytest.mark.parametrize("fill", [0.0, -999.0, 4.0])
 def test_a_fill_holds_no_template(fill, streamed, monkeypatch):
     if streamed:
-        monkeypatch.setattr(condense, "HELD_ROWS", 1000)
+        monkeypatch.setattr(intake, "HELD_ROWS", 1000)
     values = np.where(PLACE * 20 % 1 < 0.3, fill, noise(0))
     values[77_777], n_holes = 60, np.count_nonzero(values == fill)
     fit = quick(values, FREQUENCY)
@@ -176,21 +176,21 @@ def test_a_signal_that_fills_the_bank_is_a_candidate(two_f, disturbances):
     search = follow_up(two_f)
     fit = quick(search, disturbances=disturbances)
     assert fit.candidates()["statistic"][0] == search.statistic.max()
-    if fit.threshold().value > true_threshold(size=25_000) + 4 * scale():
-        assert warned(fit, "independent templates of 2F would give 35.3")
+    assert fit.threshold().value < true_threshold(size=25_000) + 4 * scale()
 
 
 def test_the_advice_for_a_filled_bank_works():
     off_source = [follow_up(0, seed).statistic.max() for seed in range(10, 50)]
     mended = quick(off_source, 1, call=bm.fit_maxima).threshold().value
-    assert (
-        mended < true_threshold(size=25_000) < quick(follow_up(1e3)).threshold().lower
-    )
+    filled = quick(follow_up(1e3))
+    assert warned(filled, "fill the bank") and mended < filled.threshold().lower
 
 
 def test_a_loud_normalisation_is_named_but_lists_no_noise():
     fit = quick(bm.Search(2 * noise(0), FREQUENCY, name="2F"))
-    assert warned(fit, "check its normalisation") and fit.candidates().size == 0
+    assert (
+        warned(fit, "the normalisation of 2F is wrong") and fit.candidates().size == 0
+    )
     assert covers(fit, 2 * true_threshold())
 
 
@@ -198,7 +198,7 @@ def test_noise_with_a_heavier_tail_than_its_law_is_not_taken_for_a_signal():
     heavy = stats.f(4, 40, scale=4)
     fit = quick(bm.Search(noise(0, dist=heavy), FREQUENCY, name="2F"))
     assert fit.maxima.max() > true_threshold() and "curved likelihood" in str(fit)
-    assert warned(fit, "louder than that law") and fit.candidates().size == 0
+    assert warned(fit, "louder all along the band") and fit.candidates().size == 0
 
 
 def test_overlapping_jobs_are_named():

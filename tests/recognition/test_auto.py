@@ -75,8 +75,9 @@ def test_coverage_has_no_hole_near_the_law(denominator):
     dist = stats.f(4, denominator, scale=4)
     fits = [named(noise(seed, dist=dist), "2F") for seed in range(20)]
     assert sum(covers(fit, true_threshold(dist=dist)) for fit in fits) >= 14
-    if denominator <= 400:  # the control: the law taken on trust
-        assert sum(covers(fit, true_threshold()) for fit in fits) < 14
+    # The control: the law taken on trust is too low, and further off than the fits.
+    trusted = (true_threshold() - true_threshold(dist=dist)) / scale(dist=dist)
+    assert trusted < -abs(errors(fits, dist).mean())
 
 
 def test_a_correlated_bank_is_not_taken_for_independent_templates():
@@ -121,7 +122,7 @@ def test_a_wrong_declaration_falls_back_or_warns():
         quick(noise(0), likelihood="slope")
     with pytest.raises(bm.InputError, match="no use for dof"):
         quick(noise(0), dof=4, likelihood="gev")
-    with pytest.raises(bm.InputError, match="maxima lack"):
+    with pytest.raises(bm.InputError, match="maxima do not show"):
         bm.fit_maxima(noise(0, 50), 1, batch_size=10, likelihood="chi2")
 
 
@@ -146,7 +147,7 @@ def test_a_prior_that_the_data_contradict_is_named_and_its_remedy_works():
 
 def test_the_panel_shows_the_bank_on_its_law(clean_fit):
     ax = bank(clean_fit, Figure().subplots())
-    law = next(line for line in ax.lines if line.get_label() == "the law")
+    law = next(line for line in ax.lines if line.get_label() == "known law")
     for line, tolerance in ((law, 0.2), (ax.lines[0], 0.3)):
         x, share = line.get_data()
         assert np.abs(np.log(share / CHI2.sf(x))).max() < tolerance
