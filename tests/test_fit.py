@@ -84,7 +84,7 @@ def spoiled(value):
             {"frequency": np.arange(9)},
             "2000 values but frequency has 9",
         ),
-        (noise(0, 2000), {"n_templates": 10}, "fewer than the 2000"),
+        (noise(0, 2000), {"n_templates": 10}, "fewer than the 2,000"),
         (noise(0, 2000), {"batch_size": 1000}, "Too few maxima"),
         (noise(0, 2000), {"likelihood": "normal"}, "one of 'curved'"),
         (noise(0, 2000), {"method": "vi"}, "one of 'nuts'"),
@@ -230,7 +230,8 @@ def test_the_summary_shows_the_classic_estimate_and_the_batches(clean_fit):
     assert float(row.split()[1]) == pytest.approx(clean_fit.threshold().value, abs=0.01)
     assert float(row.split()[-1]) == pytest.approx(classic, abs=1.5)
     for shown in (str(clean_fit), clean_fit._repr_html_()):
-        assert f"batch size {clean_fit.batch_size}" in shown and "tempering" in shown
+        assert f"batch size {clean_fit.batch_size}" in shown
+        assert "Templates are independent" in shown
 
 
 def test_banks_of_any_size_share_one_compilation(clean_fit, caplog):
