@@ -9,9 +9,8 @@ bounded: one loud value, or one short cluster, can never mark a stretch.
 import numpy as np
 
 from bayesmax.disturbances.narrow import narrow_lines
-from bayesmax.disturbances.peaks import Edges, daily_reach, peak_level, wings
+from bayesmax.disturbances.peaks import Edges, daily_reach, peak_level
 from bayesmax.disturbances.runs import runs, too_few, widened, window_sums
-from bayesmax.laws.tail import Array
 from bayesmax.validation import Floats
 
 # Standard deviations at which a window is marked: under 1% of clean banks have one.
@@ -28,17 +27,22 @@ CORRELATED = 1.4
 CORRELATED_ALLOWANCE = 0.5
 # A mean rank of 0.8.
 PLAIN_SCORE = 0.3
-MOST_PASSES, MOST_PEAKS = 8, 2000
+# Without the mixture, the share of the band that is set aside on either side of a peak.
+WIDEST_WING = 0.01
+MOST_PASSES = 8
 
 
 def disturbed_prior(maxima: Floats, edges: Edges, known: np.ndarray) -> Floats:
     """Each batch's prior probability of being disturbed, or 0 if nothing marks it."""
     marked = stretches(maxima, known)
     narrow = narrow_lines(maxima, marked, known)
-    wide = widened(marked | known | narrow)
-    wing = around_peaks(maxima, edges, ~widened(marked | known), MOST_PEAKS)
-    levels: list[Array] = [IN_STRETCH, IN_KNOWN_LINE, IN_WING, wing, BESIDE]
-    return np.select([marked, known, narrow, wing > 0, wide], levels)
+    beside = widened(marked | known | narrow)
+    quiet = ~widened(marked | known)
+    peak = int(np.where(quiet, maxima, -np.inf).argmax())
+    if maxima[peak] > peak_level(maxima[quiet]):
+        beside |= daily_reach(edges, peak)
+    levels = [IN_STRETCH, IN_KNOWN_LINE, IN_WING, BESIDE]
+    return np.select([marked, known, narrow, beside], levels)
 
 
 def stretches(maxima: Floats, known: np.ndarray) -> np.ndarray:
@@ -60,26 +64,16 @@ def stretches(maxima: Floats, known: np.ndarray) -> np.ndarray:
     return marked
 
 
-def around_peaks(
-    maxima: Floats, edges: Edges, quiet: np.ndarray, most_peaks: int
-) -> Floats:
-    """`disturbed_prior`, from the loudest peaks alone."""
-    loud = np.flatnonzero(quiet & (maxima > peak_level(maxima[quiet])))
-    if not loud.size:
-        return np.zeros(maxima.size)
-    loud = loud[np.argsort(-maxima[loud], kind="stable")][:most_peaks]
-    wing, peak = wings(maxima, loud)
-    beside = widened(wing) | daily_reach(edges, loud[0])
-    return np.select([peak, wing, beside], [0.0, IN_WING, BESIDE])
-
-
 def around_loudest(maxima: Floats, edges: Edges) -> Floats:
     """`disturbed_prior` without the mixture: a peak beyond noise, and its sidelobes."""
     if not maxima.max() > peak_level(maxima):
         return np.zeros(maxima.size)
-    prior = around_peaks(maxima, edges, np.ones(maxima.size, bool), most_peaks=1)
-    prior[maxima.argmax()] = IN_WING
-    return prior
+    peak, none = int(maxima.argmax()), np.zeros(maxima.size, bool)
+    is_near = abs(np.arange(maxima.size) - peak) <= max(WIDEST_WING * maxima.size, 4)
+    wing = narrow_lines(maxima, none, none) & is_near
+    wing[peak] = True
+    beside = widened(wing) | daily_reach(edges, peak)
+    return np.select([wing, beside], [IN_WING, BESIDE])
 
 
 def _scatter(scores: Floats, width: int, lag: int) -> float:
