@@ -71,7 +71,8 @@ def _numbers(values: Any, name: str) -> Floats:
     return array
 
 
-def _band_quantiles(credibility: float) -> list[float]:
+def band_levels(credibility: float) -> list[float]:
+    """The quantiles of a median and of a central credible interval."""
     outside = (1 - probability(credibility, "credibility")) / 2
     return [0.5, outside, 1 - outside]
 
@@ -136,7 +137,7 @@ class Loudest:
             "cdf": self.law.cdf,
             "sf": self.law.sf,
         }
-        summary = partial(np.quantile, q=_band_quantiles(credibility))
+        summary = partial(np.quantile, q=band_levels(credibility))
         return self._over_draws(x, curves[choice(kind, "kind", tuple(curves))], summary)
 
     def pdf(self, x: Any) -> Any:
@@ -239,7 +240,7 @@ def threshold(loudest: Loudest, fap: Any, credibility: float) -> Estimate:
         parts = [astuple(threshold(loudest, each, credibility)) for each in faps]
         return Estimate(*np.transpose(parts).reshape(4, *np.shape(fap)))
     fap = probability(fap, "fap")
-    band = np.quantile(loudest.law.isf(fap), _band_quantiles(credibility))
+    band = np.quantile(loudest.law.isf(fap), band_levels(credibility))
     return Estimate(float(loudest.isf(fap)), *map(float, band))
 
 

@@ -44,18 +44,20 @@ def matched_lines(settings: Settings, shift: Shift, common: float) -> Floats:
     return np.vstack([lines, np.column_stack([given[read_off] + common, read_off])])
 
 
-def label_at(
-    settings: Settings, lines: Floats, low: float, high: float, peak: float
-) -> str | None:
-    """Of the `matched_lines` that overlap an interval, the one at its peak.
+def labels_at(settings: Settings, lines: Floats, *places: Floats) -> np.ndarray:
+    """For each (low, high, peak), the name of the matched line there, or None.
 
-    If several hold the peak, it is the one whose farther edge is nearest: a narrow line
-    before a wide one, and among alike ones the best centred.
+    Of those that overlap the interval it is the nearest to the peak. If several hold
+    the peak, it is the one whose farther edge is nearest: a narrow line before a wide
+    one, and among alike ones the best centred.
     """
-    start, stop, number = lines[(lines[:, 0] <= high) & (low <= lines[:, 1])].T
-    if not number.size:
-        return None
-    outside = np.abs(np.clip(peak, start, stop) - peak)
-    index = int(number[np.lexsort([np.maximum(peak - start, stop - peak), outside])[0]])
-    label = settings.line_labels and settings.line_labels[index]
-    return label or "{:.9g} to {:.9g}".format(*settings.known_lines[index])
+    found = np.full(places[0].size, None, object)
+    for at, (low, high, peak) in enumerate(zip(*places, strict=True)):
+        start, stop, number = lines[(lines[:, 0] <= high) & (low <= lines[:, 1])].T
+        if number.size:
+            outside = np.abs(np.clip(peak, start, stop) - peak)
+            farther = np.maximum(peak - start, stop - peak)
+            best = int(number[np.lexsort([farther, outside])[0]])
+            label = settings.line_labels and settings.line_labels[best]
+            found[at] = label or "{:.9g} to {:.9g}".format(*settings.known_lines[best])
+    return found

@@ -26,8 +26,8 @@ MOST_FILLED_ROWS = 50_000
 # The input's other columns are kept for the loudest cells and points of the whole bank,
 # and for some in each of many stretches, so that a line cannot crowd out a signal.
 LOUDEST_CELLS, STRETCHES, CELLS_IN_STRETCH = 300, 1000, 3
-# Enough of a sorted bank to show the step of its grid.
-PROBE_ROWS = 2**13
+# Enough of a bank to show the step of its grid.
+PROBE_ROWS = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,7 @@ class Top:
 def top_rows(
     statistic: Floats, frequency: Floats | None, index: np.ndarray | None, level: float
 ) -> np.ndarray:
+    """The rows at or above a level, descending. The default `index` is their place."""
     rows = np.flatnonzero(statistic >= level)
     rows = rows[np.argsort(-statistic[rows], kind="stable")]
     top = np.empty(rows.size, TOP_ROW)
@@ -82,9 +83,7 @@ def top_rows(
 def top_of(bank: Bank, batches: Batches, source: Search | Stream) -> Top:
     """The rows down to a level that is well within the noise."""
     maxima = batches.raw_maxima[batches.disturbed_prior == 0]
-    level = descending(maxima, CANDIDATE_RANK)[-1]
-    if level == -np.inf:
-        level = batches.lower
+    level = max(descending(maxima, CANDIDATE_RANK)[-1], bank.floor)
     # A line that has passed for noise must not hide a fainter signal elsewhere.
     level = min(level, _rough_level(batches, CANDIDATE_RANK))
     if (known := known_level(bank, NOISE_PEAKS)) < level:
@@ -97,26 +96,23 @@ def top_above(
 ) -> Top:
     """The rows at or above a level, and at least the loudest."""
     level = min(level, bank.statistic.max())
-    rows = top_rows(bank.statistic, bank.template_frequency, bank.index, level)
-    positions = rows["index"].copy()
+    rows = top_rows(bank.statistic, bank.template_frequency, None, level)
+    kept = rows["index"].copy()
+    positions = kept if bank.index is None else bank.index[kept]
     rows["index"] = source.input_index(positions)
-    kept = np.flatnonzero(bank.statistic >= level)
-    kept = kept[np.argsort(-bank.statistic[kept], kind="stable")]
     coordinates = {name: values[kept] for name, values in bank.coordinates.items()}
     top = Top(rows, float(max(level, bank.kept_floor)), 0.0, coordinates=coordinates)
     if bank.shift.coefficients:
         shifted = bank.shift.at_detector(rows["frequency"], coordinates)
         top = replace(top, shifted_frequency=shifted)
     if (ordered := bank.ordered) is not None:
-        span, step = float(bank.n_templates), 1.0
+        grid, span = np.empty(0), float(bank.n_templates)
         if ordered.frequency is not None and bank.template_frequency is not None:
-            span = float(ordered.frequency[-1] - ordered.frequency[0])
             # The templates' own frequencies lie on a grid, and the shifted ones do not.
-            probe = ordered.frequency[:: ordered.unit][:PROBE_ROWS]
-            if ordered.positions is not None or bank.shift.coefficients:
-                probe = bank.template_frequency[: 10 * PROBE_ROWS]
-            step = profile.grid_step(probe, span / bank.n_templates)
-        top = replace(top, resolution=resolution_of(top, batches, span, step))
+            grid = bank.template_frequency[:PROBE_ROWS]
+            span = float(ordered.frequency[-1] - ordered.frequency[0])
+        resolution = resolution_of(grid, top, batches, span, bank.n_templates)
+        top = replace(top, resolution=resolution)
     noise = _rough_level(batches, NOISE_PEAKS) if batches else -np.inf
     ranks = _leaders(top, min(noise, known_level(bank, NOISE_PEAKS)))
     details = source.details(positions[ranks])
@@ -124,20 +120,23 @@ def top_above(
     return replace(top, detailed=ranks, details=details)
 
 
-def resolution_of(top: Top, batches: Batches | None, span: float, step: float) -> float:
-    """The correlation length of the loudest rows, or the grid's step if longer."""
+def resolution_of(
+    grid: Floats, top: Top, batches: Batches | None, span: float, size: int
+) -> float:
+    """The correlation length of the loudest rows, or the step of `grid` if longer."""
     if span == 0:
         return 1.0  # all rows are in one cell, whatever its width
-    maxima = batches.fitted if batches else np.empty(0)
-    n_peaks = int(np.count_nonzero(maxima >= top.rows["statistic"][-1])) or 1
-    return profile.correlation_length(top.place, span, n_peaks, step)
+    n_peaks = np.sum(batches.fitted >= top.rows["statistic"][-1]) if batches else 1
+    step = profile.grid_step(grid, span / size)
+    return profile.correlation_length(top.place, span, int(n_peaks) or 1, step)
 
 
 def _rough_level(batches: Batches, count: int) -> float:
     """What noise exceeds in `count` batches, from the quiet ones alone."""
     n_below = int(np.searchsorted(batches.ascending, batches.lower, side="right"))
     loc, scale = rough_gumbel(np, batches.ascending, n_below)
-    return float(loc + scale * np.log(max(batches.n_batches / count, 1)))
+    level = loc + scale * np.log(max(batches.n_batches / count, 1))
+    return float(np.max(batches.raw(level)))
 
 
 def known_level(bank: Bank, count: float, dof: float | None = None) -> float:
@@ -155,9 +154,6 @@ def _leaders(top: Top, level: float) -> np.ndarray:
     stretch = cells[:count] // (np.ptp(cells) // STRETCHES + 1)
     ranks = np.sort(profile.envelope(cells[:count]))
     spread = ranks[profile.rank_within(stretch[ranks]) < CELLS_IN_STRETCH]
-    others = (values[:count] for values in top.coordinates.values())
-    points = np.unique(np.column_stack([stretch, *others]), axis=0, return_index=True)[
-        1
-    ]
-    loudest = np.append(ranks[:LOUDEST_CELLS], np.sort(points)[:LOUDEST_CELLS])
-    return np.union1d(loudest, spread)
+    points = np.column_stack([stretch, *(x[:count] for x in top.coordinates.values())])
+    firsts = np.sort(np.unique(points, axis=0, return_index=True)[1])
+    return np.unique(np.hstack([ranks[:LOUDEST_CELLS], firsts[:LOUDEST_CELLS], spread]))

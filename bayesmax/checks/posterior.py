@@ -25,12 +25,6 @@ def tail_warnings(batches: Batches, law: Tail | Mixture) -> Iterator[Doubt]:
     places = np.unique(np.geomspace(5, max(0.9 * n_free, 5), 12).astype(int)) - 1
     levels = descending[places]
     chance = law.sf(levels[:, None])
-    # Within a standard deviation of the typical draw's count, no p-value is small.
-    expected = size * np.sort(chance)[:, chance.shape[1] // 2]
-    far = np.abs(places + 1 - expected) > np.sqrt(expected * (1 - expected / size))
-    if not far.any():
-        return
-    levels, chance = levels[far], chance[far]
 
     def at_least(count: Floats) -> Floats:
         hits = np.maximum(count[:, None] / batches.tempering, 1e-9)

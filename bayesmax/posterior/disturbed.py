@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmax.batching.batches import FEWEST_MAXIMA
-from bayesmax.batching.lines import label_at
+from bayesmax.batching.lines import labels_at
 from bayesmax.disturbances import groups, labels
 from bayesmax.disturbances.mixture import Mixture
 from bayesmax.disturbances.shifts import shifts_of
 from bayesmax.errors import InputError
+from bayesmax.loudest import band_levels
 from bayesmax.posterior.record import FEW_DRAWS, Record
 from bayesmax.validation import Floats, probability
 
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 PLACE = ("low", "high", "peak_frequency", "probability")
-NUMBERS = (*PLACE, "excess", "excess_lower", "excess_upper")
 # How far a toplist's empty batches lie below its floor is known to about this share.
 EXTRAPOLATION_ERROR = 0.1
 
@@ -77,9 +77,6 @@ def factors(record: Record, found: groups.Groups) -> Floats:
     return np.array([level.factor[core].mean() if level else 1 for core in cores])
 
 
-gains = factors
-
-
 def disturbances(record: Record) -> dict[str, Any]:
     """PLACE, `shifted_peak` and `spread` of each; `excess` by chain and draw too."""
     # Release 0.1.0 saved the labels alone.
@@ -93,9 +90,8 @@ def _measured(record: Record) -> dict[str, Any]:
     # The background's mean moves with each draw's location.
     location = record.draws["mu_n"]
     moved = (location - location.mean()) / (location.std() or 1.0)
-    unseen = np.maximum(
-        shifts.reference.level(shifts.reference.floor) - clean, 0
-    ).mean()
+    floor = shifts.reference.level(shifts.reference.floor)
+    unseen = np.maximum(floor - clean, 0).mean()
     error = clean.std() * np.sqrt(shifts.redundancy / clean.size)
     means = mean + moved * np.hypot(error, EXTRAPOLATION_ERROR * unseen)
     excess, spread = groups.strengths(
@@ -133,33 +129,34 @@ def _peak(record: Record, first: int, end: int) -> tuple[float, float]:
     return own[inside[0]], top.place[inside[0]]
 
 
+def _columns(record: Record, credibility: float) -> dict[str, Any]:
+    found = disturbances(record)
+    peaks = found.get("shifted_peak", found["peak_frequency"])
+    excess = np.quantile(np.concatenate(found["excess"]), band_levels(credibility), 0)
+    columns = {name: found[name] for name in PLACE}
+    columns |= dict(
+        zip(("excess", "excess_lower", "excess_upper"), excess, strict=True)
+    )
+    edges = (found[edge] + record.common_shift for edge in ("low", "high"))
+    columns["known_line"] = labels_at(record.settings, record.lines, *edges, peaks)
+    return (
+        columns | {"detector_frequency": peaks} if is_at_detector(record) else columns
+    )
+
+
 def disturbance_rows(record: Record, credibility: float = 0.9) -> list[dict[str, Any]]:
     """The rows of `disturbance_table`, in order of frequency."""
-    credibility, found = probability(credibility, "credibility"), disturbances(record)
-    peaks = found.get("shifted_peak", found["peak_frequency"])
-    levels, rows = [0.5, (1 - credibility) / 2, (1 + credibility) / 2], []
-    for index in range(found["low"].size):
-        place = [float(found[name][index]) for name in PLACE]
-        band = np.quantile(found["excess"][..., index], levels).tolist()
-        row: dict[str, Any] = dict(zip(NUMBERS, place + band, strict=True))
-        low, high = np.add(place[:2], record.common_shift)
-        peak = float(peaks[index])
-        row["known_line"] = label_at(record.settings, record.lines, low, high, peak)
-        rows.append(
-            row | {"detector_frequency": peak} if is_at_detector(record) else row
-        )
-    return rows
+    columns = _columns(record, credibility)
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def disturbance_table(record: Record, credibility: float = 0.9) -> "DataFrame":
     from pandas import DataFrame, Series
 
-    rows = disturbance_rows(record, credibility)
-    table = DataFrame(rows, columns=list(NUMBERS), dtype=float)
-    table["known_line"] = Series([row["known_line"] for row in rows], dtype=object)
-    if is_at_detector(record):
-        table["detector_frequency"] = disturbances(record)["shifted_peak"]
-    return table.rename_axis("disturbance")
+    columns = _columns(record, credibility)
+    columns["known_line"] = Series(columns["known_line"], dtype=object)
+    return DataFrame(columns).rename_axis("disturbance")
 
 
 def disturbance_variables(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bayesmax.batching import profile
-from bayesmax.batching.lines import label_at
+from bayesmax.batching.lines import labels_at
 from bayesmax.batching.top import Top, resolution_of
 from bayesmax.posterior import clusters
 from bayesmax.posterior.candidates import candidates_at
@@ -23,14 +22,13 @@ def outliers_above(record: Record, level: float) -> Columns:
     weights = None if top.weights is None else top.weights[:count]
     loudest = candidates_at(record, ranks)
     place = top.place[ranks]
-    labels = [label_at(record.settings, record.lines, x, x, x) for x in place]
     columns: Columns = {
         "statistic": loudest["statistic"],
         "frequency": loudest["frequency"],
         "fap": loudest["fap"],
         "n_templates": np.bincount(member, weights).astype(np.int64),
         "disturbed": loudest["disturbed"],
-        "known_line": np.array(labels, object),
+        "known_line": labels_at(record.settings, record.lines, place, place, place),
         "source": np.full(ranks.size, record.about.source, object),
         "row": loudest["index"],
     }
@@ -58,34 +56,18 @@ def _details(top: Top, ranks: np.ndarray) -> tuple[np.ndarray, Columns]:
     }
 
 
-def _span(record: Record) -> float:
-    low, high = record.about.span or (0, record.batches.n_templates or 0)
-    return high - low
-
-
-def _resolution(record: Record) -> float:
-    """As measured on the bank, or else as well as its loudest rows tell."""
-    top, batches = record.top, record.batches
-    if top.resolution is not None:
-        return top.resolution
-    if not (record.about.has_frequency or batches.batching == "contiguous"):
-        return 0.0
-    span = _span(record)
-    step = profile.grid_step(top.place, span / (batches.n_templates or 1))
-    return resolution_of(top, batches, span, step)
-
-
 def _heads(record: Record, threshold: float) -> np.ndarray:
     """For the loudest rows, down to the threshold at least, their cluster's rank."""
-    top, law = record.top, record.loudest.law
+    top, law, batches = record.top, record.loudest.law, record.batches
     if top.heads is not None:
         return top.heads
-    if not (resolution := _resolution(record)):
+    size, resolution = batches.n_templates or 1, top.resolution
+    span = np.ptp(record.about.span or (0, size))
+    has_order = record.about.has_frequency or batches.batching == "contiguous"
+    if resolution is None and has_order:  # release 0.1.0 did not measure it
+        resolution = resolution_of(top.place, top, batches, span, size)
+    if not resolution:
         return np.arange(top.rows.size)
-    noise = clusters.Noise(
-        float(np.median(law.loc)),
-        float(np.median(law.scale)),
-        record.batches.n_templates or 1,
-        _span(record) / resolution + 1,
-    )
+    loc, scale = np.median([law.loc, law.scale], axis=1)
+    noise = clusters.Noise(loc, scale, size, span / resolution + 1)
     return clusters.cluster(top, resolution, noise, threshold)
