@@ -34,10 +34,6 @@ class Level:
     offset: Floats
     error: float = 0.0
 
-    @property
-    def gain(self) -> Floats:
-        return self.factor
-
     def joined(self, count: int) -> Self:
         """The level of batches that are each made of `count` of these."""
         end = self.factor.size // count * count
@@ -47,9 +43,8 @@ class Level:
 
     def describe(self) -> str:
         if np.ptp(self.factor) > 0:
-            return (
-                f"from {self.factor.min():.0%} to {self.factor.max():.0%} of its median"
-            )
+            low, high = self.factor.min(), self.factor.max()
+            return f"from {low:.0%} to {high:.0%} of its median"
         low, high = self.offset.min(), self.offset.max()
         return f"from {low:+.3g} to {high:+.3g} about its median"
 
@@ -84,25 +79,19 @@ class UnevenTail(Tail):
     def _at(self, x: Array) -> tuple[Array, Array]:
         """u and log(du/dx)."""
         rate, fall = 0.0, 0.0
-        for factor, offset, share in zip(
-            self.factors, self.offsets, self.shares, strict=True
-        ):
+        groups = zip(self.factors, self.offsets, self.shares, strict=True)
+        for factor, offset, share in groups:
             log_cdf, log_rate = self.even.log_cdf_and_rate((x - offset) / factor)
-            rate, fall = (
-                rate - share * log_cdf,
-                fall + share * self.xp.exp(log_rate) / factor,
-            )
+            rate = rate - share * log_cdf
+            fall = fall + share * self.xp.exp(log_rate) / factor
         with np.errstate(divide="ignore", invalid="ignore"):
             return -self.xp.log(rate), self.xp.log(fall / rate)
 
     def _variate(self, z: Array) -> tuple[Array, Array, Array]:
         u, log_slope = self._at(self.loc + self.scale * z)
         inside = self.xp.isfinite(u)
-        return (
-            u,
-            self.xp.where(inside, log_slope, 0.0) + self.xp.log(self.scale),
-            inside,
-        )
+        log_slope = self.xp.where(inside, log_slope, 0.0) + self.xp.log(self.scale)
+        return u, log_slope, inside
 
     def level(self, u: Array) -> Array:
         # The loudest levels give all but a share of the rate, so the root is near here.

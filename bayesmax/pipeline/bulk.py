@@ -18,7 +18,7 @@ from bayesmax.laws.quantile_table import VARIATES
 from bayesmax.laws.rough import rough_gumbel
 from bayesmax.recognition.goodness_of_fit import try_law
 from bayesmax.recognition.law_test import THRESHOLD_VARIATE, LawTest
-from bayesmax.recognition.parents import nominal, whole_parents
+from bayesmax.recognition.parents import whole_parents
 from bayesmax.recognition.survival import Survival, toplist_survival, whole_survival
 from bayesmax.recognition.transient import far_tail
 from bayesmax.settings import Settings
@@ -78,10 +78,7 @@ def _chosen(
         return LawTest("there are too few distinct values to test a law on")
     best = None
     for parent in whole_parents(bank.name, dof, bulk):
-        # Empty segments shift a sum of 2F, which then seems to be of a smaller scale.
-        named = nominal(bank.name, dof or parent.dof)
-        may_be_shifted = named is not None and parent.scale < 0.97 * named.scale
-        tried = try_law(parent, bulk, start, start + distance, may_be_shifted)
+        tried = try_law(parent, bulk, start, start + distance)
         best = tried if tried.holds or best is None else best
         if tried.holds:
             break

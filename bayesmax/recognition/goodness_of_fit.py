@@ -24,9 +24,8 @@ from bayesmax.validation import Floats
 WIDTHS, CHANCES = np.array([0.15, 0.5, 1.5]), np.array([0.65, 0.27, 0.08])
 # The chi-squared's second departure is this much smaller than its first.
 HIGHER_ORDER = 0.2
-# The chance that degrees of freedom taken from the bulk belong to no unshifted law of a
-# whole number of them: in general, and if there is a sign of a shift.
-FRACTIONAL, FRACTIONAL_IF_SHIFTED = 0.05, 0.99
+# The chance that a law fitted to the bulk is shifted, or of fractional degrees.
+FRACTIONAL = 0.05
 # The chance of a second population. Its share of the templates, and the factor by which
 # it would multiply the threshold's variate if it filled the bank, lie on this grid.
 TWO_POPULATIONS = 0.1
@@ -105,18 +104,19 @@ def _departures(dof: float | None, reach: float) -> Floats:
     return -effects / np.abs(_at(effects, np.array([reach])))
 
 
-def _priors(parent: Parent, fractional: float) -> Floats:
+def _priors(parent: Parent) -> Floats:
     """A row for each hypothesis: its chance, and the width of each departure."""
     pairs = zip(CHANCES, WIDTHS, strict=True)
     if parent.dof is None:
         # A statistic is normal only in a limit, so it strays further.
         return np.array([[chance, FREE, FREE, 2 * w, 2 * w] for chance, w in pairs])
+    # The prior width of other degrees and of a shift, and its chance. They are fixed
+    # unless they came from the bulk, and are nearly free if a shift was seen.
+    shares = {0: 1 - FRACTIONAL, 1: FRACTIONAL} if parent.is_fitted else {0: 1.0}
     rows = [
         [chance * share, FREE, free, free, w, HIGHER_ORDER * w]
         for chance, w in pairs
-        for free, share in enumerate(
-            [1 - fractional, fractional][: 1 + parent.is_fitted]
-        )
+        for free, share in ({3: 1.0} if parent.origin else shares).items()
     ]
     return np.array(rows)
 
@@ -164,13 +164,13 @@ def _deviation(weights: Floats, means: Floats, deviations: Floats) -> float:
 
 
 def try_law(
-    parent: Parent, survival: Survival, start: float, reach: float, may_be_shifted: bool
+    parent: Parent, survival: Survival, start: float, reach: float
 ) -> GoodnessOfFit:
     """`start` is the variate of the maxima, and `reach` that of the threshold."""
     from scipy.special import chdtrc
 
     effects = _departures(parent.dof, reach)
-    priors = _priors(parent, FRACTIONAL_IF_SHIFTED if may_be_shifted else FRACTIONAL)
+    priors = _priors(parent)
     second = _populations(parent.dof, survival, reach)
     offsets = np.pad(second, ((len(priors), 0), (0, 0)))
     # A hypothesis with a second population has the narrowest widths otherwise.
@@ -206,8 +206,6 @@ def try_law(
     louder = np.interp(reach, VARIATES, weights @ offsets)
     n_free = max(seen.size - np.count_nonzero(widths[0] == FREE), 1)
     far = float(np.hypot(error([reach], [1]), UNEXPLAINED * (departure - louder)))
-    slope, p_value = (
-        error([start, start + 2], [-0.5, 0.5]),
-        chdtrc(n_free, misfits.min()),
-    )
-    return GoodnessOfFit(parent, variate, departure, far, slope, float(p_value))
+    slope = error([start, start + 2], [-0.5, 0.5])
+    p_value = float(chdtrc(n_free, misfits.min()))
+    return GoodnessOfFit(parent, variate, departure, far, slope, p_value)

@@ -25,6 +25,8 @@ _AMPLITUDE = re.compile(r"\w*snr")
 DOFS = np.geomspace(0.5, 30_000, 80)
 # How far an unnamed toplist may be from 2F's own scale, and still be taken for it.
 UNNAMED_SCALE = 0.06
+# The range of the share of segments with data, over which a shifted law is tried.
+SHIFTED = (0.3, 0.97)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Parent:
                 f"a normal law of mean {self.origin:.3g} and deviation {self.scale:.3g}"
             )
         law = f"{self.scale:.3g} x chi-squared with {self.dof:g} degrees of freedom"
+        law = f"{self.origin:.3g} + {law}" if self.origin and self.is_whole else law
         law = law if self.power == 1 else f"the root of {law}"
         return law if self.is_whole else f"the far slope of {law}"
 
@@ -79,9 +82,8 @@ def nominal(name: str, dof: float | None) -> Parent | None:
 def whole_parents(name: str, dof: float | None, survival: Survival) -> Iterator[Parent]:
     """The laws to try, the likeliest first.
 
-    A declared `dof` leaves no other, but for a sum of 2F with empty segments: that is
-    narrower than its law, like one of more degrees. No law starts below zero, since the
-    line-robust statistic has the bulk of such a chi-squared, and then bends.
+    A declared `dof` leaves no other, but for empty segments. No law starts below zero,
+    since the line-robust statistic has the bulk of such a chi-squared, and then bends.
     """
     named, powers = nominal(name, dof), [1.0, 2.0]
     if _AMPLITUDE.fullmatch(canonical(name)):
@@ -101,8 +103,10 @@ def whole_parents(name: str, dof: float | None, survival: Survival) -> Iterator[
             _scaled(survival, degrees, power) for power in powers[: 1 + (not named)]
         )
     if survival.levels[0] > 0 and (named or not dof):
-        fitted = filter(None, (_fitted(survival, power) for power in powers))
-        yield from (each for each in fitted if (each.dof or 0) > (dof or 0))
+        for each in filter(None, (_fitted(survival, power) for power in powers)):
+            yield from _with_empty_segments(each, nominal(name, dof or each.dof))
+            if not dof:
+                yield each
     if dof:
         return
     levels, scores = (
@@ -111,6 +115,17 @@ def whole_parents(name: str, dof: float | None, survival: Survival) -> Iterator[
     )
     scale = np.ptp(levels) / np.ptp(scores)
     yield Parent(None, float(scale), float(levels[0] - scale * scores[0]))
+
+
+def _with_empty_segments(fitted: Parent, named: Parent | None) -> Iterator[Parent]:
+    """The shifted law of the named scale that has the fitted one's mean and variance.
+
+    PyFstat gives a segment without data 2F = 4, so their sum seems of a smaller scale.
+    """
+    dof, ratio = fitted.dof or 0, fitted.scale / named.scale if named else 1.0
+    if fitted.power == 1 and dof > 4 and SHIFTED[0] < ratio < SHIFTED[1]:
+        origin = fitted.scale * dof * (1 - ratio)
+        yield Parent(round(dof * ratio**2, 1), fitted.scale / ratio, origin, 1.0, True)
 
 
 # Two levels on either side of the bulk, which fix a scale and a shape well.
