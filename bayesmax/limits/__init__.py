@@ -4,17 +4,10 @@
 `antenna`, and `efficiency` has the model of injections. `limit` joins either to a fit.
 """
 
-from bayesmax.limits.depth import sensitivity_depth
-from bayesmax.limits.limit import band_row, upper_limit
-from bayesmax.limits.request import Request, checked_request
-from bayesmax.limits.result import COLUMNS, UpperLimit
-
-__all__ = [
-    "COLUMNS",
-    "Request",
-    "UpperLimit",
-    "band_row",
-    "checked_request",
-    "sensitivity_depth",
-    "upper_limit",
-]
+from bayesmax.limits.depth import sensitivity_depth as sensitivity_depth
+from bayesmax.limits.limit import band_row as band_row
+from bayesmax.limits.limit import upper_limit as upper_limit
+from bayesmax.limits.request import Request as Request
+from bayesmax.limits.request import checked_request as checked_request
+from bayesmax.limits.result import COLUMNS as COLUMNS
+from bayesmax.limits.result import UpperLimit as UpperLimit

@@ -22,39 +22,39 @@ from numpyro.distributions import Multinomial, Normal
 from numpyro.infer.util import log_density
 from scipy import optimize, special
 
+from bayesmax.inference.laplace import importance_sample
 from bayesmax.inference.runtime import TRACING, double_precision
 from bayesmax.laws.tail import Array, Draws
 from bayesmax.limits.antenna import responses
-from bayesmax.limits.injections import N_LEVELS
 from bayesmax.validation import Floats
 
-N_DRAWS = 1000
+N_LEVELS, N_DRAWS = 6, 1000
 # The law of r is held as its quantiles at these normal scores.
 SCORES = np.linspace(-3.0, 2.4, 19)
-SHARES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
+SHARES = special.softmax(-(SCORES**2) / 2)
 # Each quantile stands for sources this far apart in ln r, which smooths the sum.
 BLUR = 0.04
 KNOTS = np.linspace(-2.5, 1.5, 5)
-# The mean and the standard deviation of each parameter's normal prior.
-PRIORS: dict[str, tuple[Any, float]] = {
+# The mean and the standard deviation of each parameter's normal prior, and its length.
+PRIORS = {
     # ln c_0, over a rough estimate of it, and the steps from each ln c_j to the next.
-    "log_strength": (np.array(0.0), 1.0),
-    "log_steps": (np.full(N_LEVELS - 1, -1.8), 1.0),
-    "log_snr": (np.array(2.1), 0.35),
-    "logit_q": (np.array(0.7), 1.5),
+    "log_strength": (0.0, 1.0, 1),
+    "log_steps": (-1.8, 1.0, N_LEVELS - 1),
+    "log_snr": (2.1, 0.35, 1),
+    "logit_q": (0.7, 1.5, 1),
     # How much wider than for isotropic sources ln r is: as a whole, and at each knot.
-    "log_spread": (np.array(0.0), 0.3),
-    "log_stretch": (np.zeros(KNOTS.size), 0.4),
-    # The share that is missed at any amplitude, as by a veto.
-    "logit_lost": (np.array(-7.0), 2.0),
+    "log_spread": (0.0, 0.3, 1),
+    "log_stretch": (0.0, 0.4, KNOTS.size),
+    # The percentage that is missed at any amplitude, as by a veto, is its softplus.
+    "lost": (-2.5, 2.5, 1),
     # The share of the bank whose loudest noise is recovered in place of a weak signal.
-    "logit_noise": (np.array(-4.0), 2.0),
+    "logit_noise": (-4.0, 2.0, 1),
 }
+ENDS = np.cumsum([length for *_, length in PRIORS.values()])
 # The share of injections that may be recovered at any level, as on a line.
 STRAY = 1e-3
-# The draws in each round of sampling, which ends at this effective sample size.
-ROUNDS, ENOUGH = (1000, 2000, 4000, 8000), 400
-BLOCK, STEP = 20, 1e-6
+# Positions are evaluated in blocks of one size, so as to compile once.
+BLOCK, STEP = 25, 1e-6
 
 
 class Counts(NamedTuple):
@@ -64,20 +64,29 @@ class Counts(NamedTuple):
     counts: Array
     noise: Array  # at each level, ln P(the bank's loudest noise value is below it)
 
+    def potential(self, _: Any, positions: Floats) -> Floats:
+        """The negative log posterior of each column, as `importance_sample` asks."""
+        size, count = positions.shape
+        blocks = np.resize(positions.T, (-(-count // BLOCK), BLOCK, size))
+        with double_precision():
+            found = np.concatenate([_log_posterior(block, self) for block in blocks])
+        return np.nan_to_num(-found[:count], nan=np.inf)
 
-def _isotropic() -> Floats:
-    """The quantiles of ln r for isotropic sources over the whole sky."""
+
+def _ramps(x: Array, knots: Array) -> Floats:
+    """How far x has come along each gap between knots, from 0 to 1."""
+    return np.clip((x[..., None] - knots[:-1]) / np.diff(knots), 0, 1)
+
+
+def _log_responses(xp: Any, draws: Draws) -> Array:
+    """The quantiles of ln r: those of isotropic sources, with their gaps stretched."""
     response, share = responses(("H1", "L1"), None)
     scores = special.ndtri(np.cumsum(share) - share / 2)
-    return np.interp(SCORES, scores, np.log(response) / 2)
-
-
-ISOTROPIC = _isotropic()
-
-
-def _hats(x: Array, knots: Array) -> Floats:
-    """The matrix that interpolates values at `knots` to x, along its last axis."""
-    return np.stack([np.interp(x, knots, row) for row in np.eye(len(knots))], axis=-1)
+    isotropic = np.interp(SCORES, scores, np.log(response) / 2)
+    hats = -np.diff(_ramps(SCORES, KNOTS), prepend=1, append=0)
+    stretch = xp.exp(draws["log_spread"] + draws["log_stretch"] @ hats.T)
+    log_r = xp.cumsum(np.diff(isotropic, prepend=isotropic[0]) * stretch, axis=-1)
+    return log_r - (log_r @ SHARES)[..., None]
 
 
 def efficiency(xp: Any, draws: Draws, noise: Array, h: Array, place: Array) -> Array:
@@ -85,32 +94,24 @@ def efficiency(xp: Any, draws: Draws, noise: Array, h: Array, place: Array) -> A
 
     `xp` is NumPy or JAX's. The draws, h and `place` broadcast against each other.
     """
-    ndtr, expit = (
-        getattr(special if xp is np else jax.scipy.special, name)
-        for name in ("ndtr", "expit")
-    )
-    stretch = xp.exp(draws["log_stretch"] @ _hats(SCORES, KNOTS).T)
-    log_r = xp.cumsum(np.diff(ISOTROPIC, prepend=ISOTROPIC[0]) * stretch, axis=-1)
-    log_r = (log_r - (log_r @ SHARES)[..., None]) * xp.exp(draws["log_spread"])[
-        ..., None
-    ]
-    passed = np.clip(place[..., None] - np.arange(N_LEVELS - 1), 0, 1)
+    maths: Any = special if xp is np else jax.scipy.special
+    passed = _ramps(place, np.arange(N_LEVELS))
     level = xp.exp(2 * xp.sum(passed * xp.exp(draws["log_steps"]), -1, keepdims=True))
-    power = (h / xp.exp(draws["log_strength"]))[..., None] ** 2 * xp.exp(2 * log_r)
-    snr, q = xp.exp(draws["log_snr"])[..., None], expit(draws["logit_q"])[..., None]
+    log_r = _log_responses(xp, draws) - draws["log_strength"]
+    power = (h[..., None] * xp.exp(log_r)) ** 2
+    snr, q = xp.exp(draws["log_snr"]), maths.expit(draws["logit_q"])
     root = xp.sqrt(1 - q + q * power)
     height = snr / q * (root - xp.sqrt(1 - q + q * level))
-    below = ndtr(-height / xp.sqrt(1 + (BLUR * snr * power / root) ** 2)) @ SHARES
-    below *= xp.exp(
-        expit(draws["logit_noise"]) * (_hats(place, range(N_LEVELS)) @ noise)
-    )
-    return expit(-draws["logit_lost"]) * (1 - below)
+    below = maths.ndtr(-height / xp.sqrt(1 + (BLUR * snr * power / root) ** 2))
+    quiet = (noise[0] + passed @ xp.diff(noise))[..., None]
+    below *= xp.exp(maths.expit(draws["logit_noise"]) * quiet)
+    return xp.exp(-xp.logaddexp(0, draws["lost"]) / 100) * (1 - below) @ SHARES
 
 
 def model(data: Counts) -> None:
     draws = {
-        name: numpyro.sample(name, Normal(mean, deviation).to_event())
-        for name, (mean, deviation) in PRIORS.items()
+        name: numpyro.sample(name, Normal(mean, deviation).expand([length]).to_event())
+        for name, (mean, deviation, length) in PRIORS.items()
     }
     h, places = data.amplitudes[:, None], np.arange(N_LEVELS)
     above = efficiency(jnp, draws, data.noise, h, places)
@@ -121,55 +122,33 @@ def model(data: Counts) -> None:
         numpyro.sample("counts", law, obs=data.counts)
 
 
-def _named(positions: Array) -> Draws:
-    """The parameters by name, from vectors of their prior standard scores."""
-    parameters, used = {}, 0
-    for name, (mean, deviation) in PRIORS.items():
-        scores = positions[..., used : used + mean.size]
-        parameters[name] = mean + deviation * (scores if mean.ndim else scores[..., 0])
-        used += mean.size
-    return parameters
+def _named(scores: Array) -> Draws:
+    """The parameters, from vectors of their standard scores under the prior."""
+    parts = zip(PRIORS.items(), np.split(scores, ENDS[:-1], axis=-1), strict=True)
+    return {name: mean + deviation * x for (name, (mean, deviation, _)), x in parts}
 
 
 @jax.jit
-def _block(positions: Array, data: Counts) -> Array:
+def _log_posterior(block: Array, data: Counts) -> Array:
     with TRACING:
-        return jax.vmap(lambda x: -log_density(model, (data,), {}, _named(x))[0])(
-            positions
-        )
+        return jax.vmap(lambda x: log_density(model, (data,), {}, _named(x))[0])(block)
 
 
-def posterior(data: Counts, rng: np.random.Generator) -> tuple[Draws, Floats]:
-    """Draws and their weights, by adaptive importance sampling from the mode."""
-    size = sum(mean.size for mean, _ in PRIORS.values())
-
-    def energies(positions: Floats) -> Floats:
-        blocks = np.resize(positions, (-(-len(positions) // BLOCK), BLOCK, size))
-        with double_precision():
-            found = np.concatenate([_block(block, data) for block in blocks])
-        return np.nan_to_num(found[: len(positions)], nan=np.inf)
+def posterior(data: Any, rng: np.random.Generator) -> tuple[Draws, float]:
+    """Draws by importance sampling from the mode, and their effective sample size."""
 
     def energy_and_slope(position: Floats) -> tuple[float, Floats]:
         # Differences spare a second compilation, which takes longer than all the rest.
-        found = energies(position + STEP * np.eye(size + 1, size, -1))
+        offsets = STEP * np.eye(position.size, position.size + 1, 1)
+        found = data.potential(np, position[:, None] + offsets)
         return found[0], (found[1:] - found[0]) / STEP
 
-    centre = optimize.minimize(energy_and_slope, np.zeros(size), jac=True, tol=0.03).x
-    hessian = optimize.approx_fprime(centre, lambda x: energy_and_slope(x)[1], 1e-3)
-    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    mode = optimize.minimize(energy_and_slope, np.zeros(ENDS[-1]), jac=True, tol=0.03).x
+    hessian = optimize.approx_fprime(mode, lambda x: energy_and_slope(x)[1], 1e-3)
+    values, vectors = np.linalg.eigh(hessian)
     root = vectors / np.sqrt(np.maximum(values, 0.5))
-    for count in ROUNDS:
-        white = rng.standard_normal((count, size))
-        positions = centre + white @ root.T
-        weights = special.softmax(np.sum(white**2, axis=1) / 2 - energies(positions))
-        if 1 / (weights @ weights) > ENOUGH:
-            break
-        # The next proposal has these draws' moments, softened against their noise.
-        soft = weights**0.7 / np.sum(weights**0.7)
-        spread = 0.8 * np.cov(positions.T, aweights=soft, ddof=0) + 0.3 * root @ root.T
-        centre, root = soft @ positions, np.linalg.cholesky(spread)
-    chosen = rng.choice(count, N_DRAWS, p=weights)
-    return _named(positions[chosen]), weights[chosen]
+    positions, weights = importance_sample(data, mode, root, rng)
+    return _named(rng.choice(positions.T, N_DRAWS, p=weights)), 1 / (weights @ weights)
 
 
 def limits(draws: Draws, data: Counts, places: Floats, confidence: float) -> Floats:

@@ -1,19 +1,19 @@
 """Injections -> counts by amplitude and recovered level -> an upper limit."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import bdtr
 
 from bayesmax.errors import InputError
-from bayesmax.io.columns import is_familiar, matches
-from bayesmax.limits.request import Request
+from bayesmax.io.columns import canonical, is_familiar, matches
+from bayesmax.limits import efficiency as model
+from bayesmax.limits.request import Band, Request
 from bayesmax.posterior.record import Record
 from bayesmax.validation import Floats
 
-Band = tuple[float, float] | None
-
-# The recovered values above the threshold are cut into this many equal classes.
-N_LEVELS = 6
+FREQUENCIES = ("frequency", "freq", "f0", "f")
 # Continuous amplitudes are put in this many groups. A few distinct ones are kept.
 FEW_AMPLITUDES, MOST_AMPLITUDES = 12, 36
 # Fewer found or missed injections than this do not show where the efficiency rises.
@@ -21,68 +21,49 @@ FEWEST = 5
 # How many times beyond the injected amplitudes a limit is still given, with a flag.
 FARTHEST = 1.25
 MISFIT_P_VALUE, LEAST_EFFECTIVE_SIZE = 1e-3, 100
-MISFIT = (
-    "The efficiency model does not fit the injections, so the limit is unreliable. "
-    "Check that all amplitudes share one search and one population of sources."
-)
 
 
 def from_injections(
     record: Record, request: Request, band: Band, threshold: float
 ) -> tuple[Any, dict[str, Any], dict[str, str]]:
-    """The four numbers of h0's `Estimate`, the groups for ArviZ, and any flags."""
-    from bayesmax.limits import efficiency
-
+    """The four numbers of h0's `Estimate`, the posterior, and any flags."""
     h0, values = _in_band(request.injections, record.about.name, band)
+    _refuse_one_sided(h0[h0 > 0], np.count_nonzero(values[h0 > 0] > threshold))
     rng = np.random.default_rng([record.settings.seed, 3])
-    thresholds: Any = np.full(efficiency.N_DRAWS, threshold)
+    thresholds: Any = np.full(model.N_DRAWS, threshold)
     if request.at == "threshold":
         thresholds = rng.choice(record.loudest.law.isf(request.fap), thresholds.size)
-        if lattice := record.batches.lattice:
-            thresholds = lattice.up(thresholds)
-    _refuse_one_sided(h0, values > threshold, request.confidence)
-    lowest = min(np.quantile(thresholds, 0.01), threshold)
-    levels = np.quantile(values[values > lowest], np.arange(N_LEVELS) / N_LEVELS)
+    # The levels cut the values above the lowest likely threshold into equal classes.
+    lowest, steps = min(np.quantile(thresholds, 0.01), threshold), range(model.N_LEVELS)
+    levels = np.quantile(values[values > lowest], np.divide(steps, model.N_LEVELS))
     levels[0] = lowest
     amplitudes, counts = _counted(h0, np.searchsorted(levels, values))
     unit = np.quantile(h0[h0 > 0], np.mean(values[h0 > 0] <= lowest))
     noise = np.maximum(record.loudest.logcdf(levels), -30)
-    data = efficiency.Counts(amplitudes / unit, counts, noise)
-    draws, weights = efficiency.posterior(data, rng)
-
+    data = model.Counts(amplitudes / unit, counts, noise)
+    draws, size = model.posterior(data, rng)
     # Between two levels, a threshold is placed by its rank among the recovered values.
-    def rank(x: Any) -> Any:
-        return np.interp(x, np.sort(values), np.arange(values.size))
-
-    places = np.interp(rank([threshold, *thresholds]), rank(levels), range(N_LEVELS))
-    value = np.median(efficiency.limits(draws, data, places[:1], request.confidence))
-    each = efficiency.limits(draws, data, places[1:], request.confidence)
-    found = efficiency.efficiency(
-        np, draws, noise, data.amplitudes[:, None], np.zeros(1)
-    )
-    outside = (1 - request.credibility) / 2
-    limit = unit * np.append(value, np.quantile(each, [0.5, outside, 1 - outside]))
+    rank = partial(np.interp, xp=np.sort(values), fp=np.arange(values.size))
+    places = np.interp(rank([threshold, *thresholds]), rank(levels), steps)
+    value = np.median(model.limits(draws, data, places[:1], request.confidence))
+    each = model.limits(draws, data, places[1:], request.confidence)
+    shares = 0.5 + np.array([0, -0.5, 0.5]) * request.credibility
+    limit = unit * np.append(value, np.quantile(each, shares))
     flags = _reach(limit, h0, request.confidence)
-    if 1 / weights.mean() < LEAST_EFFECTIVE_SIZE or _misfits(
-        counts, found.mean(axis=1)
-    ):
-        flags["doubtful"] = MISFIT
+    if size < LEAST_EFFECTIVE_SIZE or _misfits(data, draws):
+        flags["doubtful"] = (
+            "The efficiency model does not fit the injections, so the limit is "
+            "unreliable. Check that they all come from one search and one population."
+        )
     draws |= {"threshold": thresholds, "h0": unit * each}
-    groups = {
-        "posterior": {name: x[None] for name, x in draws.items()},
-        "sample_stats": {"importance_weight": weights[None]},
-        "observed_data": {"counts": counts[counts.any(axis=1)]},
-        "constant_data": {"amplitude": amplitudes[counts.any(axis=1)], "level": levels},
-    }
-    return limit.tolist(), groups, flags
+    posterior = {name: x.squeeze()[None] for name, x in draws.items()}
+    return limit.tolist(), posterior, flags
 
 
 def _in_band(table: dict[str, Floats], name: str, band: Band) -> tuple[Floats, Floats]:
     """The amplitudes and recovered values of a band's injections. Missed is lowest."""
     names = list(table)
-    places = [
-        names[at] for x in ("frequency", "freq", "f0") for at in matches(names, x)
-    ]
+    places = [x for x in names if canonical(x) in FREQUENCIES]
     others = [each for each in names if each not in ("h0", *places)]
     found = matches(others, name) or matches(others, "statistic")
     # A lone other column is the statistic, unless it is named as a different one.
@@ -110,21 +91,18 @@ def _counted(h0: Floats, classes: np.ndarray) -> tuple[Floats, Floats]:
     distinct, group = np.unique(h0, return_inverse=True)
     size = FEW_AMPLITUDES if distinct.size <= FEW_AMPLITUDES else MOST_AMPLITUDES
     if distinct.size > size:
-        edges = np.quantile(h0, np.arange(1, size) / size)
-        group = np.searchsorted(edges, h0, side="right")
-    counts = np.zeros((size, N_LEVELS + 1))
+        group = np.searchsorted(np.quantile(h0, np.arange(1, size) / size), h0)
+    counts = np.zeros((size, model.N_LEVELS + 1))
     np.add.at(counts, (group, classes), 1)
     return np.bincount(group, h0, size) / np.maximum(counts.sum(axis=1), 1), counts
 
 
-def _refuse_one_sided(h0: Floats, is_found: np.ndarray, confidence: float) -> None:
-    count = np.count_nonzero(is_found[h0 > 0])
-    if min(count, np.count_nonzero(h0) - count) < FEWEST:
-        start = 1.5 * h0.max() if count < FEWEST else np.min(h0[h0 > 0]) / 5
+def _refuse_one_sided(h0: Floats, n_found: int) -> None:
+    if min(n_found, h0.size - n_found) < FEWEST:
+        start = 1.5 * h0.max(initial=0) if n_found < FEWEST else h0.min() / 5
         raise InputError(
-            f"{count} of the {h0.size} injections are found, which does not show where "
-            f"{100 * confidence:g}% are: at least {FEWEST} must be found, and as many "
-            f"missed. Add amplitudes from {start:.2g} to {4 * start:.2g}."
+            f"{n_found} of {h0.size} injections are found. It takes {FEWEST} found and "
+            f"{FEWEST} missed. Add amplitudes from {start:.2g} to {4 * start:.2g}."
         )
 
 
@@ -145,10 +123,10 @@ def _reach(limit: Floats, h0: Floats, confidence: float) -> dict[str, str]:
     return {"extrapolated": text}
 
 
-def _misfits(counts: Floats, chance: Floats) -> bool:
-    """Test how many are found at each amplitude, against the model's `chance`."""
-    from scipy.special import bdtr
-
-    total, missed = counts.sum(axis=1).astype(int), counts[:, 0].astype(int)
+def _misfits(data: model.Counts, draws: dict[str, Floats]) -> bool:
+    """Whether too many or too few are found at any one amplitude."""
+    h, counts = data.amplitudes[:, None], data.counts.astype(int)
+    chance = model.efficiency(np, draws, data.noise, h, np.zeros(1)).mean(axis=1)
+    total, missed = counts.sum(axis=1), counts[:, 0]
     tails = bdtr(missed, total, 1 - chance), bdtr(total - missed, total, chance)
     return bool(np.min(tails) < MISFIT_P_VALUE / np.count_nonzero(total))

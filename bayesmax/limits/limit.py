@@ -10,8 +10,7 @@ import numpy as np
 from bayesmax.errors import InputError, Kind, kinds
 from bayesmax.io.columns import canonical
 from bayesmax.limits.depth import depth_at
-from bayesmax.limits.injections import Band, from_injections
-from bayesmax.limits.request import Request
+from bayesmax.limits.request import Band, Request
 from bayesmax.limits.result import UpperLimit
 from bayesmax.loudest import Estimate
 from bayesmax.posterior.record import Record
@@ -27,16 +26,18 @@ SCALE_TOLERANCE = 0.2
 _UNNAMED = re.compile(r"(det|detection)?stat(istic)?|column\d+")
 
 
-def upper_limit(record: Record, request: Request, band: Band = None) -> UpperLimit:
-    """The limit in a band, whose edges are by default those of the fit."""
-    band = band or record.about.template_span or record.about.span
+def upper_limit(record: Record, request: Request) -> UpperLimit:
+    band = record.about.template_span or record.about.span
     asd, flags = _asd_in(request, band), dict(_flags(record, request.fap))
     level = record.threshold(request.fap, request.credibility)
     if request.at == "loudest":
         level = Estimate(*[float(record.top.rows["statistic"][0])] * 4)
-    groups: dict[str, Any] = {}
+    draws: dict[str, Any] = {}
     if request.setup is None:
-        h0, groups, doubts = from_injections(record, request, band, level.value)
+        # This imports JAX, which a limit from the formula does not need.
+        from bayesmax.limits.injections import from_injections
+
+        h0, draws, doubts = from_injections(record, request, band, level.value)
         flags |= doubts
     else:
         # h0 rises with the threshold, so its draws' quantiles are the threshold's.
@@ -48,14 +49,14 @@ def upper_limit(record: Record, request: Request, band: Band = None) -> UpperLim
         ellipticity = float(h0[0] / per_unit)
     warnings = (*request.warnings, *flags.values())
     depth = asd / h0[0] if asd else None
-    rest = request, depth, ellipticity, tuple(flags), warnings, groups
+    rest = request, depth, ellipticity, tuple(flags), warnings, draws
     return UpperLimit(h0[0], h0[1], h0[2], h0[3], *rest)
 
 
-def band_row(record: Record, request: Request, band: Band = None) -> dict[str, Any]:
+def band_row(record: Record, request: Request) -> dict[str, Any]:
     """A row of a campaign's table. A band without a limit gives the reason."""
     try:
-        return upper_limit(record, request, band).row()
+        return upper_limit(record, request).row()
     except InputError as error:
         failed: dict[str, Any] = {"flags": ("failed",), "warnings": (str(error),)}
         return UpperLimit(None, None, None, None, request, **failed).row()
@@ -102,11 +103,8 @@ def _depths(record: Record, request: Request, thresholds: Any) -> list[float]:
     levels: Any = 1.0
     if level is not None:
         levels = np.quantile(level.factor, (np.arange(LEVEL_PARTS) + 0.5) / LEVEL_PARTS)
-    found = {
-        each: depth_at(each / law.scale, law.dof, setup, request.confidence, levels)
-        for each in set(thresholds)
-    }
-    return [found[each] for each in thresholds]
+    terms = law.dof, setup, request.confidence, levels
+    return [depth_at(each / law.scale, *terms) for each in thresholds]
 
 
 def _two_f_law(record: Record) -> Parent:

@@ -13,6 +13,8 @@ from bayesmax.io.columns import matches
 from bayesmax.limits.depth import Setup, checked_setup
 from bayesmax.validation import Floats, choice, number, probability, vector
 
+Band = tuple[float, float] | None
+
 # Every detector's ASD is far above this, and its PSD far below.
 LEAST_ASD = 1e-30
 
@@ -30,11 +32,18 @@ class Request:
     asd: float | Floats | None
     setup: Setup | None
     injections: dict[str, Floats]
-    confidence: float
-    fap: float
-    at: str
-    credibility: float
-    distance: float | None
+    confidence: float = 0.95
+    fap: float = 0.01
+    at: str = "threshold"
+    credibility: float = 0.9
+    distance: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("confidence", "fap", "credibility"):
+            probability(getattr(self, name), name)
+        choice(self.at, "at", ("threshold", "loudest"))
+        if self.distance is not None:
+            number(self.distance, "distance= (--distance), in kpc,", 1e-6)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -76,11 +85,7 @@ def checked_request(
     declination: float | None = None,
     mismatch: float | None = 0.0,
     injections: Any = None,
-    confidence: float = 0.95,
-    fap: float = 0.01,
-    at: str = "threshold",
-    credibility: float = 0.9,
-    distance: float | None = None,
+    **conventions: Any,
 ) -> Request:
     setup = None
     if injections is None:
@@ -96,18 +101,8 @@ def checked_request(
             "Injections bring their own duration, detectors, declination and mismatch. "
             "Leave those out, or the injections."
         )
-    if distance is not None:
-        distance = number(distance, "distance= (--distance), in kpc,", 1e-6)
-    return Request(
-        None if asd is None else _asd(asd),
-        setup,
-        {} if injections is None else _injections(injections),
-        probability(confidence, "confidence"),
-        probability(fap, "fap"),
-        choice(at, "at", ("threshold", "loudest")),
-        probability(credibility, "credibility"),
-        distance,
-    )
+    columns = {} if injections is None else _injections(injections)
+    return Request(None if asd is None else _asd(asd), setup, columns, **conventions)
 
 
 def _asd(asd: Any) -> float | Floats:
@@ -137,13 +132,10 @@ def _asd(asd: Any) -> float | Floats:
 def _injections(injections: Any) -> dict[str, Floats]:
     table = open_table(injections)
     if not (amplitude := matches(table.names, "h0")):
-        raise InputError(
-            f"{table.source} has no column 'h0'. Injections need named columns: h0, "
-            "the recovered statistic and, for a campaign, the frequency."
-        )
+        raise InputError(f"{table.source} has no column 'h0'. Name the amplitudes so.")
     columns = {"h0": vector(read_columns(table, amplitude[:1])[0], "h0")}
-    if columns["h0"].min() < 0:
-        raise InputError(f"{table.source} has a negative h0. Pass h0, not its log.")
+    if columns["h0"].min() < 0 or not columns["h0"].any():
+        raise InputError(f"{table.source} must hold positive h0, and not its log.")
     for index, name in enumerate(table.names):
         if index != amplitude[0]:
             with suppress(InputError):  # a column of labels

@@ -1,8 +1,7 @@
 """An upper limit, with what a reader must know of it."""
 
 from dataclasses import dataclass, field
-from importlib.metadata import version
-from typing import Any, cast
+from typing import Any
 
 from bayesmax.errors import InputError
 from bayesmax.laws.tail import Draws
@@ -32,7 +31,7 @@ class UpperLimit(Estimate):
     ellipticity: float | None = None
     flags: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    groups: dict[str, Draws] = field(default_factory=dict, compare=False)  # internal
+    draws: Draws = field(default_factory=dict, compare=False)  # internal
 
     @property
     def conventions(self) -> str:
@@ -66,12 +65,13 @@ class UpperLimit(Estimate):
 
     def to_arviz(self) -> Any:
         """The efficiency model's posterior, with each draw's `threshold` and `h0`."""
-        if not self.groups:
+        if not self.draws:
             raise InputError(
                 "Only a limit from injections has a posterior of its own. This one "
                 "follows from the threshold's: use fit.to_arviz()."
             )
         import arviz
 
-        is_old, convert = version("arviz").startswith("0."), cast(Any, arviz.from_dict)
-        return convert(**self.groups) if is_old else convert(self.groups)
+        groups: Any = {"posterior": self.draws}
+        is_old = arviz.__version__.startswith("0.")
+        return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
