@@ -134,7 +134,7 @@ def _log_posterior(block: Array, data: Counts) -> Array:
         return jax.vmap(lambda x: log_density(model, (data,), {}, _named(x))[0])(block)
 
 
-def posterior(data: Any, rng: np.random.Generator) -> tuple[Draws, float]:
+def posterior(data: Any, rng: np.random.Generator) -> tuple[Draws, Any]:
     """Draws by importance sampling from the mode, and their effective sample size."""
 
     def energy_and_slope(position: Floats) -> tuple[float, Floats]:

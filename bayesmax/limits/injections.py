@@ -44,7 +44,7 @@ def from_injections(
     draws, size = model.posterior(data, rng)
     # Between two levels, a threshold is placed by its rank among the recovered values.
     rank = partial(np.interp, xp=np.sort(values), fp=np.arange(values.size))
-    places = np.interp(rank([threshold, *thresholds]), rank(levels), steps)
+    places: Any = np.interp(rank([threshold, *thresholds]), rank(levels), steps)
     value = np.median(model.limits(draws, data, places[:1], request.confidence))
     each = model.limits(draws, data, places[1:], request.confidence)
     shares = 0.5 + np.array([0, -0.5, 0.5]) * request.credibility
@@ -97,7 +97,7 @@ def _counted(h0: Floats, classes: np.ndarray) -> tuple[Floats, Floats]:
     return np.bincount(group, h0, size) / np.maximum(counts.sum(axis=1), 1), counts
 
 
-def _refuse_one_sided(h0: Floats, n_found: int) -> None:
+def _refuse_one_sided(h0: Floats, n_found: Any) -> None:
     if min(n_found, h0.size - n_found) < FEWEST:
         start = 1.5 * h0.max(initial=0) if n_found < FEWEST else h0.min() / 5
         raise InputError(
