@@ -254,4 +254,4 @@ def clean(chosen: Any) -> None:
 
 if __name__ == "__main__":
     PARTS = levels, transients, empty_segments, hough, populations, clean
-    main(__doc__, PARTS, count=100)
+    main(__doc__, PARTS, count=40)

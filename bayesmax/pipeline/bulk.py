@@ -13,7 +13,6 @@ import numpy as np
 from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import Batches
 from bayesmax.disturbances.peaks import daily_reach, peak_level
-from bayesmax.disturbances.runs import widened
 from bayesmax.laws.quantile_table import VARIATES
 from bayesmax.laws.rough import rough_gumbel
 from bayesmax.recognition.goodness_of_fit import try_law
@@ -22,7 +21,6 @@ from bayesmax.recognition.parents import whole_parents
 from bayesmax.recognition.survival import Survival, toplist_survival, whole_survival
 from bayesmax.recognition.transient import far_tail
 from bayesmax.settings import Settings
-from bayesmax.validation import Floats
 
 # In scales, the error of the threshold that remains if the far slope is right.
 FAR_DRIFT_ERROR = 0.2
@@ -39,8 +37,6 @@ CLUSTER_ERRORS = np.array([0.008, 0.18])
 # In scales, what a departure that only the missing bulk would show may amount to.
 TOPLIST_ERROR = 0.25
 MOST_BLOCKS, FEWEST_BLOCKS = 256, 60
-# In standard errors. A false alarm only costs a little of the bulk.
-RAISED = 2.0
 
 
 def check_law(
@@ -117,40 +113,13 @@ def _survival(
         length = bank.n_templates / n_blocks
         return toplist_survival(bank.continuous, block, n_blocks, length)
     values, positions, stride = ordered.fair_sample(size)
-    if np.isinf(bank.floor):
-        if not kept.all():
-            values = _calm(values, positions, size, kept)
-        return whole_survival(values, n_blocks)
-    assert positions is not None
-    batch = (positions // size).astype(int)
+    if positions is None:
+        rows = values[: kept.size * size].reshape(-1, size)
+        return whole_survival(values if kept.all() else rows[kept].ravel(), n_blocks)
+    batch = np.minimum(positions // size, kept.size).astype(int)
     inside = np.append(kept, False)[batch]
+    if np.isinf(bank.floor):
+        return whole_survival(values[inside], n_blocks)
     block = (np.cumsum(kept) - 1)[batch[inside]] * n_blocks // kept.sum()
     length = kept.sum() * size / (n_blocks * stride)
     return toplist_survival(values[inside], block, n_blocks, length)
-
-
-def _calm(
-    values: Floats, positions: Floats | None, size: int, kept: np.ndarray
-) -> Floats:
-    """The values of the kept batches that no wing reaches."""
-    bounds = size * np.arange(kept.size + 1)
-    bounds = bounds if positions is None else np.searchsorted(positions, bounds)
-    totals, counts = np.append(0, values.cumsum(dtype=float))[bounds], np.diff(bounds)
-    means = np.diff(totals) / np.where(counts, counts, np.nan)
-    return values[: bounds[-1]][_beyond_wings(means, kept).repeat(counts)]
-
-
-def _beyond_wings(means: Floats, kept: np.ndarray) -> np.ndarray:
-    """Leave out what lies beside the other batches, as far as its mean is raised.
-
-    The bulk feels a line's wings much further out than the maxima do.
-    """
-    while True:
-        far = ~widened(widened(widened(~kept)))
-        beside, beyond = (means[x & ~np.isnan(means)] for x in (kept & ~far, far))
-        if not beside.size or beyond.size < max(kept.size / 4, FEWEST_BLOCKS):
-            return kept
-        error = beyond.std() * np.sqrt(1 / beside.size + 1 / beyond.size)
-        if beside.mean() - beyond.mean() < RAISED * error:
-            return kept
-        kept = far
