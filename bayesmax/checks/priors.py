@@ -1,4 +1,7 @@
-"""Whether the data contradict the user's priors."""
+"""Whether the data contradict the user's priors, by Hausman's specification test.
+
+    z = (mean with the prior - mean without) / sqrt(|difference of the two variances|)
+"""
 
 from collections.abc import Iterator
 
@@ -7,7 +10,7 @@ import numpy as np
 from bayesmax.errors import Doubt, Kind
 from bayesmax.posterior.record import Record
 
-# The data say little or nothing about the drift and the excess.
+# The data hardly constrain the drift and the excess.
 MEASURED = ("mu_n", "sigma_n", "theta", "xi", "disturbed_fraction")
 SIGNIFICANCE = 2.8  # a true prior is blamed once in 200 times
 # In standard deviations, the least shift to expect: the draws are noisy too.

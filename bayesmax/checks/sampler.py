@@ -39,8 +39,8 @@ def sampler_warnings(posterior: Draws, statistics: Draws) -> Iterator[Doubt]:
         if fault := laplace_fault(statistics):
             yield Doubt(
                 Kind.SAMPLER,
-                "The Laplace approximation is poor: the posterior is far from "
-                f"Gaussian, and {fault}. Use method='nuts'.",
+                f"The Laplace approximation is poor ({fault}): the posterior is far "
+                "from Gaussian. Use method='nuts' (--method nuts).",
             )
         return
     remedy = "Try a simpler likelihood, more data or firmer priors."

@@ -1,4 +1,8 @@
-"""Batches grouped into disturbances, and the strength of each."""
+"""Batches grouped into disturbances, and the strength of each.
+
+A disturbance is a run of batches that are more likely disturbed than not. Its strength
+is its excess: the mean of its maxima, less the mean of the background's.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -113,14 +117,14 @@ def strengths(
         background: Draws of the background's mean, its scale, and its redundancy.
         rng: The source of randomness.
     """
-    means, scale, alike = background
+    means, scale, redundancy = background
     excess = np.empty((len(groups.cores), means.size))
     spreads = np.empty(len(groups.cores))
     members = np.flatnonzero(groups.member >= 0)
     starts = np.searchsorted(groups.member[members], np.arange(1, len(groups.cores)))
     for number, index in enumerate(np.split(members, starts)[: len(groups.cores)]):
         x, chance = maxima[index], probability[index] / probability[index].max()
-        # The chance that an edge lies further out is the highest label out there.
+        # An edge lies beyond a batch with the highest probability of any batch there.
         left, right = (
             np.searchsorted(np.maximum.accumulate(side), rng.random(means.size))
             for side in (chance, chance[::-1])
@@ -136,6 +140,6 @@ def strengths(
         totals = np.cumsum(np.pad([x, deviation**2], ((0, 0), (1, 0))), axis=1)
         total, variance = totals[:, x.size - right] - totals[:, left]
         noise = rng.standard_t(SCATTER_WEIGHT + 2 * steps.size / 3, means.size)
-        noise *= spreads[number] * np.sqrt(variance * min(alike, end - first))
+        noise *= spreads[number] * np.sqrt(variance * min(redundancy, end - first))
         excess[number] = (total + noise) / (x.size - right - left) - means
     return np.maximum(excess.T, 0), spreads

@@ -1,4 +1,10 @@
-"""From the mixture's posterior to each batch's label, and to disturbed bands."""
+"""Each batch's probability of being disturbed, and the disturbed bands.
+
+    P(disturbed) = 1 - P(no isolated line | its maximum) P(no shift | all maxima)
+
+The first factor is the mixture's, averaged over the posterior. The second comes from
+`shifts.py`, and is 1 for a batch that the screen left unmarked.
+"""
 
 from typing import Protocol
 

@@ -1,9 +1,10 @@
-"""How far each marked batch is shifted, with its label and its shift summed out.
+"""How far each marked batch's maximum is shifted above the background, if at all.
 
-Along a marked region the shift is a hidden Markov chain on a grid, whose first state is
-the background. A line either has edges, where the shift jumps, or has wings, where it
-rises and falls step by step. So each disturbance has a strength and a shape of its own,
-and a batch's prior weights are what its neighbours say.
+This is a hidden Markov model, solved by the forward-backward algorithm (Rabiner, "A
+tutorial on hidden Markov models", 1989). The hidden state is a batch's shift in
+location, on a grid whose first point is the background. A line either has edges, where
+the shift jumps, or has wings, where it rises and falls step by step. So each
+disturbance has a strength and a shape of its own.
 """
 
 from dataclasses import dataclass
@@ -24,10 +25,10 @@ SHIFTS = np.concatenate([[0], 2 ** np.arange(-3, 5, 0.5), 2.0 ** np.arange(5, 17
 SHIFT_OF = np.concatenate([[0], *3 * [np.arange(1, SHIFTS.size)]])
 LEVEL, RISING, FALLING = np.arange(1, SHIFT_OF.size).reshape(3, -1)
 # A jump seldom ends in a shift that only a long run could show, or in a vast one.
-LANDING = np.select([SHIFTS[1:] < 0.4, SHIFTS[1:] > 32], [0.2, 0.3], 1.0)
-LANDING /= LANDING.sum()
+JUMP_SIZES = np.select([SHIFTS[1:] < 0.4, SHIFTS[1:] > 32], [0.2, 0.3], 1.0)
+JUMP_SIZES /= JUMP_SIZES.sum()
 # Wings mostly start and end at shifts under two scales.
-TIPS = 1 / (1 + SHIFTS[1:] / 2)
+WING_ENDS = 1 / (1 + SHIFTS[1:] / 2)
 # How many jumps, steps between edges, and steps in wings a region is expected to hold.
 JUMPS, LEVEL_STEPS, WING_STEPS = 1.5, 3.0, 30.0
 # The share of lines that have wings, and the chance of turning at each rising step.
@@ -47,7 +48,7 @@ class Shifts:
         prior: The probability of each shift, given all other batches.
         posterior: The same, given the batch's own maximum too.
         reference: What the shifts are measured by.
-        redundancy: How many neighbouring batches counted as one.
+        redundancy: How many neighbouring batches are worth one independent batch.
     """
 
     index: np.ndarray
@@ -78,15 +79,16 @@ def infer_shifts(maxima: Floats, disturbed_prior: Floats) -> Shifts:
     if not index.size:
         none = np.empty((0, SHIFTS.size))
         return Shifts(index, none, none, reference, 1.0)
-    alike = redundancy(quiet)
+    correlated = redundancy(quiet)
     u = reference.variate(maxima[index])
     own = shifted_terms(u, SHIFTS, reference.floor, np.inf)
-    # Alike neighbours share their say about a batch. Its own maximum counts in full.
-    evidence = _likelihoods(terms := own / alike)
+    # Neighbouring maxima are correlated, so their log likelihoods are divided by the
+    # number that are worth one independent batch. A batch's own is left whole.
+    evidence = _likelihoods(terms := own / correlated)
     listed = disturbed_prior == IN_KNOWN_LINE
     prior, done = np.empty_like(evidence), 0
-    # The screen looked everywhere, so a line starts no more often in a region than in
-    # the whole band. Otherwise each of its false alarms would be believed.
+    # The chance that a line starts is taken from the whole band, not from the marked
+    # part. Otherwise each false alarm of the screen would be confirmed.
     found = runs(np.isin(disturbed_prior, (IN_STRETCH, IN_WING)))
     onset = max(len(found), 1) / maxima.size
     present = _present_share(terms, listed[index], index)
@@ -98,7 +100,7 @@ def infer_shifts(maxima: Floats, disturbed_prior: Floats) -> Shifts:
         )
         done = part.stop
     return Shifts(
-        index, prior, _normalised(prior * _likelihoods(own)), reference, alike
+        index, prior, _normalised(prior * _likelihoods(own)), reference, correlated
     )
 
 
@@ -119,7 +121,7 @@ def _present_share(terms: Floats, listed: np.ndarray, index: np.ndarray) -> floa
         return 0.0
     starts = np.flatnonzero(np.diff(index[listed], prepend=-2) > 1)
     totals = np.add.reduceat(terms[listed], starts)
-    log_odds = np.logaddexp.reduce(totals[:, 1:] + np.log(LANDING), 1) - totals[:, 0]
+    log_odds = np.logaddexp.reduce(totals[:, 1:] + np.log(JUMP_SIZES), 1) - totals[:, 0]
     odds, shares = np.exp(np.minimum(log_odds, 50)), np.linspace(0, 1, 51)[1:-1] ** 3
     log_weight = np.log1p(np.outer(shares, odds - 1)).sum(axis=1)
     weight = np.exp(log_weight - log_weight.max()) * np.gradient(shares)
@@ -129,7 +131,10 @@ def _present_share(terms: Floats, listed: np.ndarray, index: np.ndarray) -> floa
 def _start() -> Floats:
     """The state in which a line begins."""
     state = np.zeros(SHIFT_OF.size)
-    state[LEVEL], state[RISING] = (1 - WINGED) * LANDING, WINGED * TIPS / TIPS.sum()
+    state[LEVEL], state[RISING] = (
+        (1 - WINGED) * JUMP_SIZES,
+        WINGED * WING_ENDS / WING_ENDS.sum(),
+    )
     return state
 
 
@@ -140,7 +145,7 @@ def _steps(width: int) -> Floats:
     moves[LEVEL[:-1], LEVEL[1:]] = moves[LEVEL[1:], LEVEL[:-1]] = level / 2
     moves[RISING[:-1], RISING[1:]] = wing * (1 - TURNING)
     moves[RISING, FALLING] = wing * TURNING * (SHIFTS[1:] >= 0.5)
-    ending = TIPS / np.cumsum(TIPS)
+    ending = WING_ENDS / np.cumsum(WING_ENDS)
     moves[FALLING, 0] = wing * ending
     moves[FALLING[1:], FALLING[:-1]] = wing * (1 - ending[1:])
     return moves + np.diag(1 - moves.sum(axis=1))
@@ -150,7 +155,7 @@ def _moves(steps: Floats, jumping: float, onset: float, ending: float = 0.5) -> 
     """All transitions. A share `ending` of the jumps is to the background."""
     moves = (1 - jumping) * steps
     moves[:, 0] += jumping * ending
-    moves[:, LEVEL] += jumping * (1 - ending) * LANDING
+    moves[:, LEVEL] += jumping * (1 - ending) * JUMP_SIZES
     moves[0] = onset * _start()
     moves[0, 0] = 1 - onset
     return moves

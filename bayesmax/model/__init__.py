@@ -74,7 +74,7 @@ def model(
     has_law = statistic is not None or dof is not None
     name = likelihood_for(likelihood, batch_size, has_law)
     log_size = jnp.log(1.0 * (1 if batch_size is None else batch_size))
-    context, ranges = Context(log_size, log_size), {}
+    context = Context(log_size, log_size)
     centre, spread = rough_gumbel(jnp, jnp.sort(values))
     if has_law:
         rough = rough_gumbel(np, np.sort(_numbers(maxima, "A known law")))[0]
@@ -86,11 +86,13 @@ def model(
                 "Use 'chi2' with the right statistic and dof, or another without them."
             )
         name, context = found.family, context._replace(law=found.law())
-        ranges = {"mu_n": [centre - spread, centre + spread], "slope": [0.98, 1.02]}
     prior_tools.check_used(priors, name, disturbances)
     family, given = LIKELIHOODS[name], prior_tools.given(priors)
     summary = Summary(centre, spread, values.size)
-    with Centring({key: ends for key, ends in ranges.items() if key not in given}):
+    # From afar, a chain would take every maximum for a line, or never find the slope.
+    near = jnp.array([-0.25, 0.25]) * spread
+    ranges = {"mu_n": centre + near, "sigma_n": spread + near, "slope": [0.99, 1.01]}
+    with Centring(ranges if has_law or disturbances else {}):
         parameters, batch = background(family, context, summary, given)
     law = as_distribution(batch)
     if disturbances:

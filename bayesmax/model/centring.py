@@ -37,7 +37,10 @@ class _Centred(Distribution):
     pytree_data_fields = ("prior", "support")
 
     def __init__(self, prior: Any, typical: Array) -> None:
-        low, high = transforms.biject_to(prior.support).inv(jnp.asarray(typical))
+        ends = transforms.biject_to(prior.support).inv(jnp.asarray(typical))
+        # The range may lie outside the support of a user's prior.
+        usable = jnp.isfinite(ends).all() & (ends[0] != ends[1])
+        low, high = jnp.where(usable, ends, jnp.array([-1.0, 1.0]))
         self.prior = prior
         self.support = _Support(prior.support, (low + high) / 2, (high - low) / 2)
         super().__init__(validate_args=False)
