@@ -35,6 +35,7 @@ def _onto(support: _Support) -> Any:
 
 class _Centred(Distribution):
     pytree_data_fields = ("prior", "support")
+    support: Any = None
 
     def __init__(self, prior: Any, typical: Array) -> None:
         ends = transforms.biject_to(prior.support).inv(jnp.asarray(typical))
