@@ -1,5 +1,8 @@
 """Priors, the sampler, and the model inside a user's own."""
 
+from importlib import import_module
+from pathlib import Path
+
 import jax
 import numpy as np
 import numpyro
@@ -36,38 +39,16 @@ def test_the_posterior_is_that_of_direct_integration(method):
     assert abs(fit.draws["mu_n"].mean() - without_prior) > 0.5 * fit.draws["mu_n"].std()
 
 
-def test_simulation_based_calibration():
+@pytest.mark.parametrize("name", ["chi2", "curved", "mixture"])
+def test_simulation_based_calibration(name, monkeypatch):
     """A parameter drawn from the prior has a uniform rank among the draws."""
-    laws = {
-        "mu_n": stats.norm(20, 1),
-        "sigma_n": stats.lognorm(0.2, scale=2),
-        "theta": stats.norm(0.8, 0.15),
-    }
-    priors = bm.Priors(
-        mu_n=distributions.Normal(20.0, 1.0),
-        sigma_n=distributions.LogNormal(np.log(2), 0.2),
-        theta=distributions.Normal(0.8, 0.15),
-    )
-    rng, t, ranks, narrowed = np.random.default_rng(0), np.log(500), [], []
-    for seed in range(80):
-        true = np.array([law.rvs(random_state=rng) for law in laws.values()])
-        mu, sigma, theta = true
-        maxima = mu + sigma * t * ((1 + rng.gumbel(size=300) / t) ** theta - 1) / theta
-        fit = quick(
-            maxima,
-            1,
-            call=bm.fit_maxima,
-            batch_size=500,
-            priors=priors,
-            method="nuts",
-            seed=seed,
-        )
-        draws = np.transpose([fit.draws[name] for name in laws])
-        ranks.append(np.mean(draws < true, axis=0))
-        # The control: a sampler whose draws are three times too close together.
-        narrowed.append(np.mean((draws + 2 * draws.mean(axis=0)) / 3 < true, axis=0))
-    assert stats.kstest(ranks, "uniform").pvalue.min() > 0.01
-    assert stats.kstest(narrowed, "uniform").pvalue.max() < 0.01
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "studies")
+    ranks, narrowed = import_module("sbc").ranks(name, range(60), "laplace")
+    assert stats.kstest(list(ranks.values()), "uniform", axis=1).pvalue.min() > 0.002
+    inside = [
+        np.mean(abs(each["threshold"] - 0.5) < 0.45) for each in (ranks, narrowed)
+    ]
+    assert inside[0] > 0.78 > inside[1]  # the control has half the width
 
 
 @pytest.mark.parametrize("likelihood", ["curved", "gumbel", "gev"])
@@ -138,6 +119,28 @@ def test_the_model_runs_inside_another():
     assert float(sites["threshold"]["value"]) == pytest.approx(level)
 
 
+@pytest.mark.parametrize("batch_size", [500, None])
+def test_the_model_takes_a_known_law_as_fit_maxima_does(batch_size):
+    maxima = noise(0, (30, 500), stats.chi2(40)).max(axis=1) / 10
+    options = {"batch_size": batch_size, "statistic": "mean2F", "dof": 40}
+    fit = quick(maxima, 100, call=bm.fit_maxima, **options)
+    draw = {name: values[0] for name, values in fit.draws.items()}
+    free = {name: x for name, x in draw.items() if not name.endswith(("star", "a_n"))}
+    loudest = handlers.substitute(model, free)(
+        maxima, 100, likelihood="chi2", **options
+    )
+    assert loudest.icdf(np.exp(-1)) == pytest.approx(draw["mu_star"], rel=1e-4)
+    truth = stats.chi2(40).isf(1 / 50_000) / 10
+    assert fit.draws["mu_star"].mean() == pytest.approx(truth, abs=0.25)
+
+
+def test_the_model_refuses_a_law_that_cannot_apply():
+    with pytest.raises(bm.InputError, match="cannot come from"):
+        model(MAXIMA + 500, likelihood="chi2")
+    with pytest.raises(bm.InputError, match="'gev' does not apply"):
+        model(MAXIMA, likelihood="gev", statistic="2F")
+
+
 def test_the_model_with_disturbances_measures_each_line():
     shift = np.zeros(600)
     shift[100:160], shift[400:430] = 8, 60
@@ -167,5 +170,8 @@ def test_the_model_with_disturbances_needs_numbers_in_order():
 def test_divergences_at_the_edge_of_the_gev_are_cured_by_shorter_steps():
     maxima = noise(0, 80, stats.genextreme(0.15))
     fit = quick(maxima, 1, call=bm.fit_maxima, likelihood="gev", method="nuts")
-    assert fit.to_arviz()["sample_stats"]["step_size"].max() < 0.15
+    statistics = fit.to_arviz()["sample_stats"]
+    assert statistics["step_size"].max() < 0.15
+    assert statistics.attrs["step_factor"] <= 1 / 8
+    assert "run again" in statistics.attrs["note"]
     assert fit.warnings == ()

@@ -12,36 +12,48 @@ from banks import noise
 from bayesmax.cli.startup import mend_cache
 
 FORKS = """
-import multiprocessing, jax.numpy, numpy, bayesmax
+import multiprocessing, sys, numpy, bayesmax
 
-def work():
-    maxima = numpy.random.default_rng(0).gumbel(size=99)
+def work(method):
+    values = numpy.random.default_rng(0).chisquare(4, 200_000)
+    numpy.ones((400, 400)) @ numpy.ones((400, 400))  # BLAS starts its threads again
     try:
-        bayesmax.fit_maxima(maxima, 9, method="laplace")
+        bayesmax.fit(values, method=method)
     except bayesmax.InputError as error:
         return str(error)
     return "fitted"
 
-def forked():
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        print(pool.apply_async(work).get(100))
+def start_jax():
+    from bayesmax.inference.runtime import double_precision
+    with double_precision():
+        return "started"
 
-forked()
+def forked(*task):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        print(pool.apply_async(*task).get(100))
+
+print(work("laplace"), "jax" in sys.modules)
+import jax.numpy, bayesmax.inference.nuts
+forked(start_jax)
 jax.numpy.ones(3).sum().block_until_ready()
-forked()
-work()
-forked()
+forked(work, ["laplace"])
+forked(work, ["nuts"])
+start_jax()
+forked(work, ["nuts"])
 """
 
 
 # In a process of its own, since the trouble is in the first tracing.
 THREADS = """
-import bayesmax, concurrent.futures, numpy
+import bayesmax, concurrent.futures, numpy, numpyro
+
+priors = bayesmax.Priors(sigma_n=numpyro.distributions.LogNormal(0.8, 1.0))
 
 def threshold(seed):
     values = numpy.random.default_rng(seed).chisquare(4, 100_000)
     likelihood = ("gumbel", "gev")[seed % 2]
-    return bayesmax.fit(values, likelihood=likelihood, method="laplace").threshold()
+    options = {"likelihood": likelihood, "priors": priors, "method": "laplace"}
+    return bayesmax.fit(values, **options).threshold()
 
 with concurrent.futures.ThreadPoolExecutor(4) as pool:
     together = list(pool.map(threshold, range(4)))
@@ -58,9 +70,13 @@ def test_threads_fit_at_once():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="fork is Linux's default")
 def test_a_child_forked_after_jax_started_is_refused():
-    done = subprocess.run([sys.executable, "-c", FORKS], capture_output=True, text=True)
-    before, after_jax, after_fit = done.stdout.splitlines()
-    assert before == "fitted"
+    environment = {k: v for k, v in os.environ.items() if "NUM_THREADS" not in k}
+    words = [sys.executable, "-c", FORKS]
+    done = subprocess.run(words, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    alone, before, laplace, after_jax, after_fit = done.stdout.splitlines()
+    assert alone == "fitted False"  # Laplace does not even import JAX
+    assert (before, laplace) == ("started", "fitted")
     assert after_jax == after_fit
     assert "spawn" in after_fit and "fit_bands" in after_fit
 
@@ -68,8 +84,7 @@ def test_a_child_forked_after_jax_started_is_refused():
 def test_a_cut_cache_entry_is_written_again(tmp_path):
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
     environment.pop("JAX_COMPILATION_CACHE_DIR", None)
-    words = [sys.executable, "-m", "bayesmax", "demo", "--method", "laplace"]
-    words += ["--likelihood", "gumbel"]
+    words = [sys.executable, "-m", "bayesmax", "demo", "--likelihood", "gumbel"]
     subprocess.run(words, env=environment, capture_output=True, check=True)
     entry = min(tmp_path.rglob("*-cache"), key=lambda path: path.stat().st_size)
     size = entry.stat().st_size
