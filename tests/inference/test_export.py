@@ -40,7 +40,7 @@ def test_log_prior_has_the_slope_and_psense_sees_it():
     density = stats.norm(1, error).logpdf(slopes(fit, data["posterior"]))
     assert data["log_prior"]["slope"].to_numpy().ravel() == pytest.approx(density)
     found, control = (
-        psense(data, var_names=["sigma_n"], group_var_names=[name])["sigma_n"]
+        psense(data, var_names=["slope"], group_var_names=[name])["slope"]
         for name in ("slope", "mu_n")
     )
     assert found > 0.05 > control
