@@ -1,6 +1,6 @@
 """Whether the data contradict the user's priors, by Hausman's specification test.
 
-    z = (mean with the prior - mean without) / sqrt(|difference of the two variances|)
+The shift of a posterior mean is set against the root of the change in its variance.
 """
 
 from collections.abc import Iterator

@@ -8,7 +8,6 @@ be trusted: their effective sample size 1 / sum(weight^2), and the shape k of th
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayesmax.inference.mode import find_mode
 from bayesmax.inference.problem import Problem, normalised
@@ -30,6 +29,8 @@ STEPS = np.sqrt([n for n in range(2, 200) if all(n % k for k in range(2, n))])
 
 def _proposal(count: int, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Evenly spread draws about zero, in opposite pairs, and their log density."""
+    from scipy.special import ndtri
+
     cube = np.arange(count // 2)[:, None] * STEPS[:size] + rng.random(size)
     half = ndtri(np.maximum(cube - np.floor(cube), 1e-12))
     half[: int(WIDE_SHARE * len(half))] *= WIDE

@@ -27,9 +27,11 @@ def batch_law(
     if "slope" not in sampled:
         factor = likelihood.log_prior(xp, sampled, context)
         return likelihood.batch(xp, sampled, context), factor
-    law: Any = likelihood.batch(xp, sampled | {"sigma_n": 1.0}, context)
+    # Any trial scale in the statistic's units serves: here, dx/dL in the far tail.
+    trial = xp.exp(-context.law.quantile_table.log_slope[-1])
+    law: Any = likelihood.batch(xp, sampled | {"sigma_n": trial}, context)
     clusters = law.gain / xp.maximum(law.base, 1.0)
     rest = sampled["slope"] - clusters
-    scale = (law.slope - clusters) / xp.maximum(rest, 1e-3)
+    scale = trial * (law.slope - clusters) / xp.maximum(rest, 1e-3)
     law = replace(law, scale=scale, slope=sampled["slope"])
     return law, xp.where(rest > 1e-3, 0.0, -np.inf)

@@ -39,7 +39,7 @@ def model_of(record: Record) -> Callable[[], None]:
         error = numpyro.sample("level_error", numpyro.distributions.Normal(0.0, 1.0))
         law: Any = fitted
         law = replace(law, xp=jnp, even=loudest, loc=loudest.loc, scale=loudest.scale)
-        return law.shifted(error * level.error / loudest.scale)
+        return law.shifted(error * level.error)
 
     def model() -> None:
         with Centring(ranges):
