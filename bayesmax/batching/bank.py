@@ -11,7 +11,7 @@ from bayesmax.batching.ordered import OrderedBank
 from bayesmax.errors import InputError
 from bayesmax.laws.rough import ranks
 from bayesmax.search import Coordinates
-from bayesmax.sky.shift import Shift
+from bayesmax.sky.shift import Shift, varied
 from bayesmax.validation import Floats
 
 # Enough consecutive rows to tell how a file is ordered.
@@ -69,6 +69,11 @@ class Bank:
         if self.template_frequency is None:
             return None
         return self.shift.at_detector(self.template_frequency, self.coordinates)
+
+    @cached_property
+    def varied(self) -> set[str]:
+        """The coordinates in which the kept rows differ."""
+        return varied(self.coordinates)
 
 
 def known_size(n_templates: int | None) -> int:

@@ -15,6 +15,7 @@ from bayesmax.batching.dependence import (
     has_quiet_runs,
     influence,
 )
+from bayesmax.batching.lines import common_shift, matched_lines
 from bayesmax.batching.ordered import OrderedBank
 from bayesmax.batching.shuffle import deal
 from bayesmax.disturbances.screen import around_loudest, disturbed_prior
@@ -113,10 +114,13 @@ def loudest_censored(maxima: Floats, disturbances: bool) -> int:
     return int(np.clip(np.count_nonzero(np.isfinite(maxima)) // 2000, 3, 10))
 
 
-def _known(settings: Settings, start: Floats, stop: Floats) -> np.ndarray:
+def _known(bank: Bank, settings: Settings, start: Floats, stop: Floats) -> np.ndarray:
+    """The batches that overlap a known line."""
     known = np.zeros(start.size, bool)
-    for low, high in settings.known_lines:
-        known[np.searchsorted(stop, low) : np.searchsorted(start, high, "right")] = True
+    if settings.known_lines:
+        common = common_shift(bank.template_frequency, bank.frequency, bank.coordinates)
+        for low, high, _ in matched_lines(settings, bank.shift, common):
+            known[stop.searchsorted(low) : start.searchsorted(high, "right")] = True
     return known
 
 
@@ -133,15 +137,13 @@ def temper(cut: Cut, n_batches: float, likelihood: str) -> Cut:
     return replace(cut, tempering=autocorrelation_time(effect))
 
 
-def _contiguous(
-    ordered: OrderedBank, size: int, floor: float, settings: Settings
-) -> Cut:
+def _contiguous(bank: Bank, ordered: OrderedBank, size: int, settings: Settings) -> Cut:
     maxima, edges = ordered.maxima(size), ordered.edges(size)
     if not settings.disturbances:
         # One candidate, however wide, must not raise its own threshold.
         prior = around_loudest(maxima, edges)
     else:
-        prior = disturbed_prior(maxima, edges, _known(settings, *edges))
+        prior = disturbed_prior(maxima, edges, _known(bank, settings, *edges))
         if np.count_nonzero(prior == 0) < FEWEST_MAXIMA:
             raise InputError(
                 "Lines cover the whole band, so no background is left to fit. Fit a "
@@ -150,7 +152,7 @@ def _contiguous(
     fitted = maxima[prior == 0]
     cluster = cluster_size(ordered, size, maxima, prior == 0)
     n_loudest = loudest_censored(fitted, settings.disturbances)
-    lower, upper = limits(fitted, size / cluster, floor, n_loudest)
+    lower, upper = limits(fitted, size / cluster, bank.floor, n_loudest)
     return Cut(size, maxima, prior, cluster, lower, upper)
 
 
@@ -172,14 +174,14 @@ def _chosen_cut(bank: Bank, ordered: OrderedBank, settings: Settings, size: int)
                 f"A file this large is read in cells, which batches of {size} would "
                 f"split. Use a batch size of {4 * ordered.finest} or more, or none."
             )
-        return _contiguous(ordered, size, bank.floor, settings)
+        return _contiguous(bank, ordered, size, settings)
     if ordered.finest * 2 * FEWEST_MAXIMA > bank.n_templates:
         raise InputError(
             "The bank has too few distinct frequencies to batch along. Leave the "
             "frequency out (--frequency none)."
         )
     for each in _sizes(ordered, size):
-        cut = _contiguous(ordered, each, bank.floor, settings)
+        cut = _contiguous(bank, ordered, each, settings)
         if _is_long(cut):
             break
     return cut

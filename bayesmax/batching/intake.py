@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,11 +11,15 @@ from bayesmax.batching.bank import Bank, known_size, row_order
 from bayesmax.batching.chunks import joined, take
 from bayesmax.batching.cleaning import Cleaner
 from bayesmax.batching.condense import condense
+from bayesmax.batching.density import evened
 from bayesmax.batching.ordered import order_toplist, order_whole
+from bayesmax.batching.shuffle import likely_cut
 from bayesmax.errors import InputError
 from bayesmax.search import Chunk, Search, Stream
 from bayesmax.settings import Settings
-from bayesmax.sky.shift import Shift, from_times
+from bayesmax.sky.estimate import estimated
+from bayesmax.sky.shear import find_shear
+from bayesmax.sky.shift import Shift, from_times, varied
 
 # Banks up to this size are held and sorted.
 HELD_ROWS = 2**22
@@ -22,6 +27,8 @@ HELD_ROWS = 2**22
 LEAST_BATCHES = 1000
 # Rows enough to reach the corners of a bank's sky and spin-down.
 SWEPT_ROWS = 1000
+# The shift is estimated from among so many, which a line does not easily fill.
+ESTIMATING_ROWS = 50_000
 
 
 def read_bank(
@@ -39,15 +46,26 @@ def read_bank(
     chunks = source.chunks()
     head = _head(chunks)
     ref_time = source.ref_time if settings.ref_time is None else settings.ref_time
-    shift = from_times(settings.span or source.span, ref_time, head.coordinates)
+    shift = timed = from_times(settings.span or source.span, ref_time, head.coordinates)
+    free = varied(head.coordinates)
+    if free - timed.followed:
+        shift = estimated(_loudest(head), timed, timed)
+    elif not free and head.frequency is not None and (shear := find_shear(head)):
+        chunks = shear.numbered(chain([head], chunks))
+        head, known = next(chunks), timed.coefficients | {"repeat": shear.step}
+        shift = replace(timed, coefficients=known, is_estimated=True)
     bank, cleaner = None, Cleaner(source, rng)
     if head.statistic.size > HELD_ROWS:
         bank = condense(head, chunks, shift, cleaner, rng)
         if isinstance(source, Search) and _is_coarse(bank, settings.batch_size):
             bank, cleaner = None, Cleaner(source, rng)
+        elif bank.n_templates > head.statistic.size:
+            bank = _reordered(bank, timed, rng)
     bank = bank or hold(head, shift, cleaner, rng)
+    ordered = bank.ordered
     return replace(
         bank,
+        ordered=evened(ordered) if ordered and np.isinf(bank.floor) else ordered,
         shift=_with_sweep(bank),
         name=source.name,
         dof=source.dof,
@@ -66,6 +84,25 @@ def _head(chunks: Iterator[Chunk]) -> Chunk:
         if (n_rows := n_rows + chunk.statistic.size) > HELD_ROWS:
             break
     return joined(held)
+
+
+def _loudest(rows: Chunk) -> Chunk:
+    cut = likely_cut(rows.statistic, ESTIMATING_ROWS)
+    return take(rows, np.flatnonzero(rows.statistic >= cut))
+
+
+def _reordered(bank: Bank, timed: Shift, rng: np.random.Generator) -> Bank:
+    """A stream's first rows may not show the shift. Its loudest then make a toplist."""
+    own = bank.template_frequency
+    if own is None or bank.varied <= timed.followed | {"repeat"}:
+        return bank
+    loud = _loudest(Chunk(bank.statistic, own, bank.coordinates))
+    if (shift := estimated(loud, timed, bank.shift)) is bank.shift:
+        return bank
+    frequency = shift.at_detector(own, bank.coordinates)
+    ordered = order_toplist(bank.continuous, frequency, own, bank.n_templates, rng)
+    span, floor = (float(own.min()), float(own.max())), float(bank.statistic.min())
+    return replace(bank, ordered=ordered, shift=shift, template_span=span, floor=floor)
 
 
 def _is_coarse(bank: Bank, batch_size: int | None) -> bool:

@@ -42,8 +42,8 @@ class OrderedBank:
         rng = np.random.default_rng(self.mixing_seed)
         return rng.permuted(mixed, axis=1, out=mixed).ravel()
 
-    def _values(self, batch_size: int) -> Floats:
-        """Mixing is slow, and matters only to batches that split a frequency."""
+    def mixed(self, batch_size: int) -> Floats:
+        """The values, in random order at each frequency if batches would split one."""
         splits = self.mixing_seed is not None and batch_size % self.unit
         return self._mixed if splits else self.values
 
@@ -61,7 +61,7 @@ class OrderedBank:
         filled = np.diff(bounds) > 0
         maxima = np.full(filled.size, -np.inf)
         maxima[filled] = np.maximum.reduceat(
-            self._values(batch_size)[: bounds[-1]], bounds[:-1][filled]
+            self.mixed(batch_size)[: bounds[-1]], bounds[:-1][filled]
         )
         return maxima
 
@@ -80,7 +80,7 @@ class OrderedBank:
 
     def fair_sample(self, batch_size: int) -> tuple[Floats, Floats | None, int]:
         """Values in order, their positions unless all are here, and the stride."""
-        return self.sample or (self._values(batch_size), self.positions, 1)
+        return self.sample or (self.mixed(batch_size), self.positions, 1)
 
     def exceedances(self, batch_size: int, level: float) -> tuple[np.ndarray, int]:
         """The batch of each sampled template above `level`, and the sample's stride."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesmax.background.ties import strays
 from bayesmax.batching.choose import given_batches, make_batches
+from bayesmax.batching.distant import alias_warnings
 from bayesmax.batching.intake import read_bank
 from bayesmax.batching.levelling import levelled, with_level
 from bayesmax.batching.reduced import About, Reduced, classic_estimate, describe
@@ -30,6 +31,7 @@ def reduce(source: Search | Stream, settings: Settings, size_declared: bool) -> 
     warnings = (
         *(Doubt(Kind.INPUT, text) for text in bank.warnings),
         *bank_warnings(bank, batches, settings, size_declared),
+        *alias_warnings(bank, batches),
         *repeat_warnings(top),
     )
     return Reduced(about, batches, top, warnings)

@@ -24,6 +24,12 @@ ADDED_TERMS = ("f1dot", "f2dot", "repeat")
 SWEEP_TIMES = 33
 
 
+def varied(coordinates: Coordinates) -> set[str]:
+    """The coordinates in which rows differ, going by a sample that ends at the last."""
+    sample = {k: x[:: -((x.size >> 16) | 1)] for k, x in coordinates.items()}
+    return {name for name, x in sample.items() if x.min() < x.max()}
+
+
 def terms_of(coordinates: Coordinates) -> Coordinates:
     """What the shift is linear in. A term that all rows share has one value."""
     own = {k: v if v.strides[0] else v[:1] for k, v in coordinates.items()}
@@ -53,6 +59,12 @@ class Shift:
     ref_time: float | None = None
     is_estimated: bool = False
     sweep: float = LARGEST_DOPPLER
+
+    @property
+    def followed(self) -> set[str]:
+        """The coordinates that the shift allows for."""
+        known = set(self.coefficients)
+        return known | {"alpha", "delta"} if known & set(DOPPLER_TERMS) else known
 
     @property
     def description(self) -> str:

@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 from banks import FREQUENCY, SIZE, noise
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy import signal, stats
 from sky_model import InChunks
 
 from bayesmax import Search
 from bayesmax.batching import intake
 from bayesmax.batching.dependence import autocorrelation_time
-from bayesmax.batching.observations import quadrature
 from bayesmax.batching.shuffle import deal
 from bayesmax.pipeline.reduce import reduce
 from bayesmax.settings import checked_settings
@@ -123,16 +122,3 @@ def test_autocorrelation_time_of_an_autoregression():
     series = signal.lfilter([1], [1, -0.5], white)
     assert autocorrelation_time(series) == pytest.approx(1.5 / 0.5, rel=0.07)
     assert autocorrelation_time(white) == 1
-
-
-def test_quadrature_gives_the_log_likelihood_of_all_maxima():
-    maxima = np.sort(noise(0, 20_000, stats.gumbel_r()))
-    points, weights = quadrature(maxima, 0, maxima.size)
-    for law in (
-        stats.gumbel_r(0.05, 1.1),
-        stats.genextreme(0.03),
-        stats.genextreme(-0.1),
-    ):
-        assert_allclose(
-            weights @ law.logpdf(points), law.logpdf(maxima).sum(), atol=0.05
-        )

@@ -1,0 +1,99 @@
+"""Correlation between templates that are far apart in the ordered bank.
+
+Templates of different spin-downs, sky positions or orbits sweep through the same data.
+They are then only faintly alike, but over a long range, so the bank's noise level is
+known less well than the scatter between its blocks suggests. Exact aliases are the
+other extreme: whole stretches of the band are copies.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmax.batching.bank import Bank
+from bayesmax.batching.batches import Batches
+from bayesmax.batching.dependence import autocorrelation_time
+from bayesmax.disturbances.peaks import HARMONICS, SIDEREAL
+from bayesmax.errors import Doubt, Kind
+from bayesmax.laws.rough import ranks
+from bayesmax.recognition.survival import Survival
+
+N_BLOCKS = 256
+# Standard errors by which neighbouring blocks must be alike, in a bank without
+# coordinates. One with them always has some such correlation.
+ALIKE = 4.0
+# The data at n frequencies of a usual grid fix the level as n / 3 templates would.
+FREQUENCIES_PER_SAMPLE = 3
+# Aliases are sought among so many maxima, about a running mean of so many.
+ALIAS_CELLS, ALIAS_WINDOW = 4096, 33
+# The share of the band that must be a copy, and by how many standard errors.
+LEAST_COPIED, ALIAS_SIGNIFICANCE = 0.25, 7.0
+
+
+def with_level_error(survival: Survival, bank: Bank, batches: Batches) -> Survival:
+    """The survival function, with the error in its scale that distant templates share.
+
+    That is the long-run variance of the share above one level, less what is allowed for
+    already. Where no order brings such templates together, as with a binary's
+    sidebands, the number of frequencies bounds it.
+    """
+    ordered, size = bank.ordered, batches.batch_size or 1
+    if ordered is None or batches.batching != "contiguous":
+        return survival
+    if not bank.varied and (ordered.unit == 1 or batches.cluster_size == 1):
+        return survival
+    pivot = int(np.abs(survival.shares - 0.2).argmin())
+    share, kept = survival.shares[pivot], batches.disturbed_prior == 0
+    batch, _ = ordered.exceedances(size, survival.levels[pivot])
+    counts = np.bincount(batch, minlength=kept.size)[: kept.size][kept]
+    counts = np.minimum(counts, np.quantile(counts, 0.99)) / counts.mean()
+    joined = max(counts.size // N_BLOCKS, 1)
+    blocks = counts[: counts.size // joined * joined].reshape(-1, joined).mean(axis=1)
+    blocks -= blocks.mean()
+    alike = blocks[1:] @ blocks[:-1] * np.sqrt(blocks.size) > ALIKE * (blocks @ blocks)
+    if not (bank.varied or alike):
+        return survival
+    variance = blocks.var() / blocks.size * autocorrelation_time(blocks) * share**2
+    if bank.varied - bank.shift.followed and np.isinf(bank.floor):
+        n_frequencies = np.unique(bank.template_frequency).size
+        variance = max(variance, share * FREQUENCIES_PER_SAMPLE / n_frequencies)
+    # How each share responds to the statistic's scale.
+    order = min(2, survival.levels.size - 1)
+    slope = np.gradient(np.log(survival.shares), survival.levels, edge_order=order)
+    response = slope * survival.levels * survival.shares
+    extra = max(variance - survival.covariance[pivot, pivot], 0) / response[pivot] ** 2
+    covariance = survival.covariance + extra * np.outer(response, response)
+    return replace(survival, covariance=covariance)
+
+
+def alias_warnings(bank: Bank, batches: Batches) -> Iterator[Doubt]:
+    """Look for a copy of the band, moved or mirrored, at every lag."""
+    ordered = bank.ordered
+    if ordered is None or ordered.frequency is None:
+        return
+    size = max(ordered.n_templates // ALIAS_CELLS, ordered.finest)
+    size += -size % ordered.unit
+    if (count := ordered.n_templates // size) < 10 * ALIAS_WINDOW:
+        return
+    scores, place = ranks(ordered.maxima(size)) - 0.5, ordered.edges(size)[0]
+    scores -= np.convolve(scores, np.ones(ALIAS_WINDOW) / ALIAS_WINDOW, "same")
+    spectrum = np.fft.rfft(scores, 2 ** int(np.log2(count) + 2))
+    moved, mirrored = np.fft.irfft([np.abs(spectrum) ** 2, spectrum**2])
+    # Near lags are clusters, and the sidelobes of the Earth's rotation.
+    near = np.searchsorted(place, place[0] + (HARMONICS + 1) * SIDEREAL)
+    near = max(near, ALIAS_WINDOW, 3 * (batches.batch_size or 1) // size)
+    for alike in (mirrored[: 2 * count], moved[near:count]):
+        alike = alike[1:] + alike[:-1]  # a copy may fall between two lags
+        if alike.size < ALIAS_WINDOW:
+            continue
+        scatter = 1.4826 * np.median(np.abs(alike[alike.size // 4 : -alike.size // 4]))
+        if alike.max() > max(LEAST_COPIED * moved[0], ALIAS_SIGNIFICANCE * scatter):
+            yield Doubt(
+                Kind.CORRELATION,
+                "Aliases: distant parts of the band are copies of each other, as those "
+                "beyond the Nyquist frequency of evenly sampled data are. The fit takes "
+                "them for independent, so its threshold is unreliable and mostly too "
+                "high. Fit one copy: in astropy, pass nyquist_factor=1 to autopower.",
+            )
+            return

@@ -1,0 +1,141 @@
+"""The shift to the detector's frequency, from a bank whose times are unknown.
+
+Neighbouring templates are loud together where their frequencies at the detector agree.
+For such a pair the differences obey df + dx . b = 0, where x are the terms of the shift
+and b its coefficients. So b is chosen to bring the most pairs of loud neighbours within
+a tolerance of that plane, as in a Hough transform, by exact searches along lines.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesmax.search import Chunk
+from bayesmax.sky.orbit import LARGEST_DOPPLER
+from bayesmax.sky.shift import DOPPLER_TERMS, Shift, terms_of
+from bayesmax.validation import Floats
+
+# Each stretch of the band gives as many rows, so a line or a signal has few of them.
+N_STRETCHES, ROWS_IN_STRETCH = 40, 75
+# Each row is paired with the next ones in frequency, and the nearest pairs are kept.
+FOLLOWING, N_PAIRS = 150, 40_000
+# The tolerance falls by this factor, level by level, while that gains.
+NARROWING, MOST_LEVELS, SEARCHES_PER_TERM = 3, 8, 4
+# Student's t of the gain in pairs, over the stretches, at which a shift is used, and
+# at which one term is kept. The search alone takes independent templates to about 4.
+BETTER, NEEDED = 5.0, 2.0
+
+
+@dataclass(frozen=True)
+class _Pairs:
+    """Differences in frequency and in the scaled terms, and each pair's stretch."""
+
+    df: Floats
+    dx: Floats
+    stretch: np.ndarray
+
+    def within(self, b: Floats, tolerance: float) -> np.ndarray:
+        return np.abs(self.df + self.dx @ b) < tolerance
+
+    def gain(self, after: np.ndarray, before: np.ndarray) -> float:
+        """Student's t, which no single stretch can make large."""
+        gains = np.bincount(self.stretch, after.astype(float) - before, N_STRETCHES)
+        return float(gains.mean() / np.sqrt((gains.var() + 1) / N_STRETCHES))
+
+
+def estimated(loud: Chunk, known: Shift, rival: Shift) -> Shift:
+    """`known` with the coefficients that it lacks, if that clusters better than `rival`.
+
+    `loud` holds a bank's loudest rows, or all. Otherwise `rival` itself is returned.
+    """
+    assert loud.frequency is not None
+    rows = _loudest_in_stretches(loud.statistic, loud.frequency)
+    own, coordinates = loud.frequency[rows], {k: x[rows] for k, x in loud[2].items()}
+    terms = {
+        name: term * (own if name in DOPPLER_TERMS else 1.0)
+        for name, term in terms_of(coordinates).items()
+        if name not in known.coefficients and np.ptp(term) > 0
+    }
+    if not terms or rows.size < 10 * N_STRETCHES:
+        return rival
+    x = np.array(list(terms.values()), float).T
+    frequency, scales = known.at_detector(own, coordinates), x.std(axis=0)
+    is_doppler = np.isin(list(terms), DOPPLER_TERMS)
+    scales[is_doppler] = np.linalg.norm(scales[is_doppler])  # the sky is isotropic
+    first, second = _neighbours(frequency, x / scales, x / own[:, None] ** is_doppler)
+    if first.size < 10 * N_STRETCHES:
+        return rival
+    stretch = np.argsort(np.argsort(frequency)) * N_STRETCHES // rows.size
+    df, dx = frequency[second] - frequency[first], (x[second] - x[first]) / scales
+    pairs = _Pairs(df, np.asfortranarray(dx), stretch[first])
+    b, tolerance = _best(pairs, np.where(is_doppler, LARGEST_DOPPLER * scales, np.inf))
+    for term in (is_doppler, *np.eye(b.size, dtype=bool)[~is_doppler]):
+        close, without = (pairs.within(each, tolerance) for each in (b, b * ~term))
+        b = b if pairs.gain(close, without) > NEEDED else b * ~term
+    other = rival.at_detector(own, coordinates)
+    before = np.abs(other[second] - other[first]) < tolerance
+    if pairs.gain(pairs.within(b, tolerance), before) < BETTER:
+        return rival
+    found = {k: float(each) for k, each in zip(terms, b / scales, strict=True) if each}
+    return replace(known, coefficients=known.coefficients | found, is_estimated=True)
+
+
+def _loudest_in_stretches(values: Floats, frequency: Floats) -> np.ndarray:
+    stretch = (
+        (frequency - frequency.min()) * N_STRETCHES / (np.ptp(frequency) or 1)
+    ) // 1
+    order = np.lexsort((-values, stretch))
+    rank = np.arange(order.size) - np.searchsorted(stretch[order], stretch[order])
+    return order[rank < ROWS_IN_STRETCH]
+
+
+def _neighbours(
+    frequency: Floats, x: Floats, point: Floats
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of the pairs that are near in frequency and nearest in `x`, but apart."""
+    order = np.argsort(frequency)
+    ordered = (point / point.std(axis=0) * x.std(axis=0))[order].astype(np.float32)
+    distance = np.full((FOLLOWING, order.size), np.inf, np.float32)
+    for lag in range(1, FOLLOWING):
+        steps = ordered[lag:] - ordered[:-lag]
+        distance[lag, :-lag] = np.einsum("ij,ij->i", steps, steps)
+    distance[distance < 1e-9] = np.inf
+    # A margin, so that of a grid's equal steps none is kept only in part.
+    most = 1.1 * np.partition(distance.ravel(), N_PAIRS)[N_PAIRS]
+    lag, first = np.nonzero(distance < most)
+    return order[first], order[first + lag]
+
+
+def _best(pairs: _Pairs, bounds: Floats) -> tuple[Floats, float]:
+    """The coefficients and the tolerance that gain the most over no shift."""
+    rng, b = np.random.default_rng(0), np.zeros(bounds.size)
+    tolerance = float(np.median(np.abs(pairs.df))) / NARROWING**2
+    best = -np.inf, b, tolerance
+    for level in range(MOST_LEVELS):
+        for _ in range(SEARCHES_PER_TERM * (b.size - 1) + 1):
+            # Along a line on which some of the pairs that agree already stay so.
+            held = np.vstack([pairs.dx[pairs.within(b, tolerance)], np.eye(b.size)])
+            held = np.vstack([rng.choice(held, b.size - 1), np.zeros(b.size)])
+            line = np.linalg.svd(held)[2][-1]
+            b = b + line * _step(pairs, b, line, tolerance, bounds)
+        gain = pairs.gain(pairs.within(b, tolerance), pairs.within(0 * b, tolerance))
+        if gain < best[0] and level > 1:
+            break
+        best = max(best, (gain, b, tolerance), key=lambda each: each[0])
+        tolerance /= NARROWING
+    return best[1:]
+
+
+def _step(
+    pairs: _Pairs, b: Floats, line: Floats, tolerance: float, bounds: Floats
+) -> float:
+    """Each pair agrees over an interval of the line. Find where most overlap."""
+    slope = (pairs.dx @ line).astype(np.float32)
+    slope[np.abs(slope) < 1e-9] = 1e-9
+    centre = -(pairs.df + pairs.dx @ b).astype(np.float32) / slope
+    half = tolerance / np.abs(slope)
+    starts, ends = np.sort(centre - half), np.sort(centre + half)
+    steps = np.sort(np.append(np.float32(0), centre[:: centre.size // 2000 + 1]))
+    steps = steps[np.all(np.abs(b + steps[:, None] * line) <= bounds, axis=1)]
+    overlaps = starts.searchsorted(steps) - ends.searchsorted(steps)
+    return float(steps[overlaps.argmax()]) if steps.size else 0.0
