@@ -62,7 +62,10 @@ class PhaseModel:
             east = np.array([-np.sin(alpha), np.cos(alpha), 0])
             toward = np.cos(delta) * np.array([east[1], -east[0], np.tan(delta)])
             north = np.cross(toward, east)
-            patterns = [east @ tensor @ east - north @ tensor @ north, east @ tensor @ north]
+            patterns = [
+                east @ tensor @ east - north @ tensor @ north,
+                east @ tensor @ north,
+            ]
             basis = np.linalg.qr(np.reshape(patterns, (2, -1)).T)[0].T
             delay, since = position @ toward, gps - self.ref_time
             if "asini" in at:

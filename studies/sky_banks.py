@@ -197,7 +197,9 @@ SIMULATED = {
         grid(asini=1.4 + 0.0012 * np.arange(6), **ORBITS), **times(10)
     ),
     "sky-binary-coarse": PhaseModel(
-        grid(asini=0.02 * np.arange(1, 7), period=68_000.0, tp=START + 3e3 * np.arange(6)),
+        grid(
+            asini=0.02 * np.arange(1, 7), period=68_000.0, tp=START + 3e3 * np.arange(6)
+        ),
         **times(10),
         room=2.0,
     ),

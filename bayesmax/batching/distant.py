@@ -55,16 +55,27 @@ def with_level_error(survival: Survival, bank: Bank, batches: Batches) -> Surviv
     if not (bank.varied or alike):
         return survival
     variance = blocks.var() / blocks.size * autocorrelation_time(blocks) * share**2
-    if bank.varied - bank.shift.followed and np.isinf(bank.floor):
-        n_frequencies = np.unique(bank.template_frequency).size
-        variance = max(variance, share * FREQUENCIES_PER_SAMPLE / n_frequencies)
+    covariance = survival.covariance
+    if np.isinf(bank.floor):
+        # The other levels are alike between blocks too, but over a shorter range.
+        covariance = covariance * np.clip(variance / covariance[pivot, pivot], 1, 2)
+        variance = max(variance, share / _most_samples(bank))
     # How each share responds to the statistic's scale.
     order = min(2, survival.levels.size - 1)
     slope = np.gradient(np.log(survival.shares), survival.levels, edge_order=order)
     response = slope * survival.levels * survival.shares
-    extra = max(variance - survival.covariance[pivot, pivot], 0) / response[pivot] ** 2
-    covariance = survival.covariance + extra * np.outer(response, response)
+    extra = max(variance - covariance[pivot, pivot], 0) / response[pivot] ** 2
+    covariance = covariance + extra * np.outer(response, response)
     return replace(survival, covariance=covariance)
+
+
+def _most_samples(bank: Bank) -> float:
+    """The independent templates that the data under a bank's frequencies are worth."""
+    if bank.template_frequency is None:
+        return np.inf
+    distinct = np.unique(bank.template_frequency)
+    swept = bank.shift.sweep * distinct[-1] / (np.ptp(distinct) or 1)
+    return float(distinct.size * np.hypot(1, swept) / FREQUENCIES_PER_SAMPLE)
 
 
 def alias_warnings(bank: Bank, batches: Batches) -> Iterator[Doubt]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmax.background.ties import strays
-from bayesmax.batching.choose import given_batches, make_batches
+from bayesmax.batching.choose import given_batches
 from bayesmax.batching.distant import alias_warnings
 from bayesmax.batching.intake import read_bank
 from bayesmax.batching.levelling import levelled, with_level
@@ -14,6 +14,7 @@ from bayesmax.batching.top import Top, top_of, top_rows
 from bayesmax.checks.bank import bank_warnings, refuse_degenerate, repeat_warnings
 from bayesmax.errors import Doubt, Kind
 from bayesmax.pipeline.bulk import check_law
+from bayesmax.pipeline.crowded import fittable
 from bayesmax.search import Search, Stream
 from bayesmax.settings import Settings
 from bayesmax.validation import Floats
@@ -23,14 +24,15 @@ def reduce(source: Search | Stream, settings: Settings, size_declared: bool) -> 
     for_order, later = np.random.default_rng([settings.seed, 0]).spawn(2)
     for_batches, for_classic, for_bulk = later.spawn(3)
     bank = levelled(read_bank(source, settings, for_order))
-    batches = with_level(make_batches(bank, settings, for_batches), bank)
+    bank, batches, crowded = fittable(bank, settings, for_batches)
+    batches = with_level(batches, bank)
     about = describe(bank, settings.dof or bank.dof, for_classic)
-    refuse_degenerate(batches, about.is_toplist)
     batches = replace(batches, law_test=check_law(bank, batches, settings, for_bulk))
     top = top_of(bank, batches, source)
     warnings = (
         *(Doubt(Kind.INPUT, text) for text in bank.warnings),
         *bank_warnings(bank, batches, settings, size_declared),
+        *crowded,
         *alias_warnings(bank, batches),
         *repeat_warnings(top),
     )

@@ -9,6 +9,7 @@ a tolerance of that plane, as in a Hough transform, by exact searches along line
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesmax.search import Chunk
 from bayesmax.sky.orbit import LARGEST_DOPPLER
@@ -18,7 +19,7 @@ from bayesmax.validation import Floats
 # Each stretch of the band gives as many rows, so a line or a signal has few of them.
 N_STRETCHES, ROWS_IN_STRETCH = 40, 75
 # Each row is paired with the next ones in frequency, and the nearest pairs are kept.
-FOLLOWING, N_PAIRS = 150, 40_000
+FOLLOWING, KEPT = 150, 0.08
 # The tolerance falls by this factor, level by level, while that gains.
 NARROWING, MOST_LEVELS, SEARCHES_PER_TERM = 3, 8, 4
 # Student's t of the gain in pairs, over the stretches, at which a shift is used, and
@@ -52,24 +53,33 @@ def estimated(loud: Chunk, known: Shift, rival: Shift) -> Shift:
     rows = _loudest_in_stretches(loud.statistic, loud.frequency)
     own, coordinates = loud.frequency[rows], {k: x[rows] for k, x in loud[2].items()}
     terms = {
-        name: term * (own if name in DOPPLER_TERMS else 1.0)
+        name: term
         for name, term in terms_of(coordinates).items()
         if name not in known.coefficients and np.ptp(term) > 0
     }
     if not terms or rows.size < 10 * N_STRETCHES:
         return rival
-    x = np.array(list(terms.values()), float).T
-    frequency, scales = known.at_detector(own, coordinates), x.std(axis=0)
-    is_doppler = np.isin(list(terms), DOPPLER_TERMS)
-    scales[is_doppler] = np.linalg.norm(scales[is_doppler])  # the sky is isotropic
-    first, second = _neighbours(frequency, x / scales, x / own[:, None] ** is_doppler)
+    point, is_doppler = (
+        np.array([*terms.values()], float).T,
+        np.isin([*terms], DOPPLER_TERMS),
+    )
+    groups = [x for x in (is_doppler, *np.diag(~is_doppler)) if x.any()]
+    scales = sum(x * np.linalg.norm(point.std(axis=0)[x]) for x in groups)
+    frequency, point = known.at_detector(own, coordinates), point / scales
+    first, second = _neighbours(frequency, point, groups)
     if first.size < 10 * N_STRETCHES:
         return rival
     stretch = np.argsort(np.argsort(frequency)) * N_STRETCHES // rows.size
-    df, dx = frequency[second] - frequency[first], (x[second] - x[first]) / scales
+    x = point * own[:, None] ** is_doppler / (unit := own.max() ** is_doppler)
+    df, dx, scales = (
+        frequency[second] - frequency[first],
+        x[second] - x[first],
+        scales * unit,
+    )
     pairs = _Pairs(df, np.asfortranarray(dx), stretch[first])
-    b, tolerance = _best(pairs, np.where(is_doppler, LARGEST_DOPPLER * scales, np.inf))
-    for term in (is_doppler, *np.eye(b.size, dtype=bool)[~is_doppler]):
+    bounds = np.where(is_doppler, LARGEST_DOPPLER * scales, np.inf)
+    b, tolerance = _best(pairs, bounds, _grid_step(own, point))
+    for term in groups:
         close, without = (pairs.within(each, tolerance) for each in (b, b * ~term))
         b = b if pairs.gain(close, without) > NEEDED else b * ~term
     other = rival.at_detector(own, coordinates)
@@ -90,38 +100,55 @@ def _loudest_in_stretches(values: Floats, frequency: Floats) -> np.ndarray:
 
 
 def _neighbours(
-    frequency: Floats, x: Floats, point: Floats
+    frequency: Floats, point: Floats, groups: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of the pairs that are near in frequency and nearest in `x`, but apart."""
+    """The rows of pairs that are near in frequency, at distinct but near points.
+
+    Each group of terms has its share of pairs that differ mostly in it.
+    """
     order = np.argsort(frequency)
-    ordered = (point / point.std(axis=0) * x.std(axis=0))[order].astype(np.float32)
-    distance = np.full((FOLLOWING, order.size), np.inf, np.float32)
-    for lag in range(1, FOLLOWING):
-        steps = ordered[lag:] - ordered[:-lag]
-        distance[lag, :-lag] = np.einsum("ij,ij->i", steps, steps)
-    distance[distance < 1e-9] = np.inf
-    # A margin, so that of a grid's equal steps none is kept only in part.
-    most = 1.1 * np.partition(distance.ravel(), N_PAIRS)[N_PAIRS]
-    lag, first = np.nonzero(distance < most)
+    x = np.pad(point[order].T, ((0, 0), (0, FOLLOWING)), constant_values=1e9)
+    windows = sliding_window_view(x.astype(np.float32), FOLLOWING + 1, axis=1)
+    squares = (windows - windows[..., :1]) ** 2
+    chosen = np.zeros(squares.shape[1:], bool)
+    for group in groups:
+        distance = np.tensordot(np.where(group, 1, 5).astype(np.float32), squares, 1)
+        distance[distance == 0] = np.inf
+        # A margin, so that of a grid's equal steps none is kept only in part.
+        most = 1.1 * np.quantile(distance[::7], KEPT / len(groups), method="lower")
+        chosen |= distance < min(most, 1e9)
+    first, lag = np.nonzero(chosen)
     return order[first], order[first + lag]
 
 
-def _best(pairs: _Pairs, bounds: Floats) -> tuple[Floats, float]:
+def _grid_step(frequency: Floats, point: Floats) -> float:
+    """The least distance between rows at one point, or 0 if no point has two."""
+    order = np.lexsort((frequency, *point.T))
+    gaps = np.diff(frequency[order])[~np.diff(point[order], axis=0).any(axis=1)]
+    return float(min(gaps[gaps > 0], default=0.0))
+
+
+def _best(pairs: _Pairs, bounds: Floats, step: float) -> tuple[Floats, float]:
     """The coefficients and the tolerance that gain the most over no shift."""
     rng, b = np.random.default_rng(0), np.zeros(bounds.size)
     tolerance = float(np.median(np.abs(pairs.df))) / NARROWING**2
     best = -np.inf, b, tolerance
     for level in range(MOST_LEVELS):
+        # Any finer, and the grid's own regularity would pass for clustering.
+        tolerance = max(tolerance, 1.5 * step)
         for _ in range(SEARCHES_PER_TERM * (b.size - 1) + 1):
-            # Along a line on which some of the pairs that agree already stay so.
-            held = np.vstack([pairs.dx[pairs.within(b, tolerance)], np.eye(b.size)])
-            held = np.vstack([rng.choice(held, b.size - 1), np.zeros(b.size)])
-            line = np.linalg.svd(held)[2][-1]
+            # Along a line on which some terms, or some pairs that agree, stay as they are.
+            agreeing = np.flatnonzero(pairs.within(b, tolerance))
+            held = pairs.dx[rng.choice(np.append(agreeing, 0), b.size)]
+            held = rng.permutation(np.vstack([held, np.eye(b.size)]))[: b.size]
+            line = np.linalg.svd(held * (np.arange(b.size) > 0)[:, None])[2][-1]
             b = b + line * _step(pairs, b, line, tolerance, bounds)
         gain = pairs.gain(pairs.within(b, tolerance), pairs.within(0 * b, tolerance))
         if gain < best[0] and level > 1:
             break
         best = max(best, (gain, b, tolerance), key=lambda each: each[0])
+        if tolerance < NARROWING * step:
+            break
         tolerance /= NARROWING
     return best[1:]
 
