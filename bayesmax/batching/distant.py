@@ -103,8 +103,8 @@ def alias_warnings(bank: Bank, batches: Batches) -> Iterator[Doubt]:
             yield Doubt(
                 Kind.CORRELATION,
                 "Aliases: distant parts of the band are copies of each other, as those "
-                "beyond the Nyquist frequency of evenly sampled data are. The fit takes "
-                "them for independent, so its threshold is unreliable and mostly too "
-                "high. Fit one copy: in astropy, pass nyquist_factor=1 to autopower.",
+                "beyond the Nyquist frequency of evenly sampled data are. The fit "
+                "takes them for independent, so its threshold is unreliable and mostly "
+                "too high. Fit one copy: pass nyquist_factor=1 to astropy's autopower.",
             )
             return

@@ -45,7 +45,7 @@ class _Pairs:
 
 
 def estimated(loud: Chunk, known: Shift, rival: Shift) -> Shift:
-    """`known` with the coefficients that it lacks, if that clusters better than `rival`.
+    """`known` with its missing coefficients, if that clusters better than `rival`.
 
     `loud` holds a bank's loudest rows, or all. Otherwise `rival` itself is returned.
     """
@@ -137,7 +137,7 @@ def _best(pairs: _Pairs, bounds: Floats, step: float) -> tuple[Floats, float]:
         # Any finer, and the grid's own regularity would pass for clustering.
         tolerance = max(tolerance, 1.5 * step)
         for _ in range(SEARCHES_PER_TERM * (b.size - 1) + 1):
-            # Along a line on which some terms, or some pairs that agree, stay as they are.
+            # Along a line that leaves some terms, or some agreeing pairs, as they are.
             agreeing = np.flatnonzero(pairs.within(b, tolerance))
             held = pairs.dx[rng.choice(np.append(agreeing, 0), b.size)]
             held = rng.permutation(np.vstack([held, np.eye(b.size)]))[: b.size]

@@ -34,7 +34,7 @@ class Shear(NamedTuple):
 
 
 def find_shear(head: Chunk) -> Shear | None:
-    """From a bank's first rows. None if repeats are most alike at the same frequency."""
+    """From a bank's first rows. None if repeats are most alike at no lag."""
     values, frequency, _ = head
     assert frequency is not None
     again = frequency[: 2**22] == frequency[0]
