@@ -6,7 +6,7 @@ over the draws.
 """
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from functools import partial
 from typing import Any
 
@@ -113,6 +113,8 @@ class Loudest:
 
     law: Tail  # one law for each posterior draw, which gives the credible intervals
     ceiling: Tail | None = None  # if given, the answer in place of their mean
+    # A fit asks for one threshold many times: those of `ppf`, and of `isf`.
+    _roots: tuple[dict[float, float], ...] = field(default_factory=lambda: ({}, {}))
 
     @property
     def _averaged(self) -> Tail:
@@ -186,7 +188,9 @@ class Loudest:
         if np.any((levels < 0) | (levels > 1)):
             raise InputError("q must lie between 0 and 1.")
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            roots = [_quantile(self._averaged, float(x), upper) for x in levels.flat]
+            for level in {*levels.flat} - self._roots[upper].keys():
+                self._roots[upper][level] = _quantile(self._averaged, level, upper)
+        roots = [self._roots[upper][level] for level in levels.flat]
         return np.reshape(roots, levels.shape)[()]
 
     def _moments(self) -> tuple[float, float]:

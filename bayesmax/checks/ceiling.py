@@ -28,6 +28,8 @@ FALLING, FALLING_SIGNIFICANCE = 0.25, 3.0
 # How closely a sum over segments shows one number of degrees of freedom at all levels,
 # as a share of that number's root.
 DOF_TOLERANCE = 0.4
+# The largest scale of a sum whose law the bulk has borne out.
+SUM_SCALE = 1.3
 # The warnings that still matter when the threshold no longer comes from the fit.
 STILL_RELEVANT = {Kind.FILLED, Kind.INPUT, Kind.TOPLIST, Kind.DISTURBED, Kind.SAMPLER}
 
@@ -115,12 +117,19 @@ def _falls_from_its_peak(record: Record) -> bool:
 def _is_summed(record: Record) -> bool:
     """Whether a "2F" without `dof` is a sum over segments, which is called so too.
 
-    It then follows one unscaled chi-squared law, of many degrees, at every level.
+    It then follows one chi-squared law of many degrees, all but unscaled.
     """
     from scipy.special import chdtriv
 
-    survival = record.batches.law_test.survival
-    if survival is None or record.settings.dof or record.about.nominal.dof != 4:
+    test, law = record.batches.law_test, record.about.nominal
+    if (survival := test.survival) is None or law is None:
+        return False
+    if test.holds and (found := test.parent) and found.is_fitted and found.dof:
+        # Empty segments lower the scale, and a line over the whole band doubles it.
+        is_sum = found.dof > (law.dof or 0) + 3 and found.scale < SUM_SCALE * law.scale
+        if is_sum and record.knows_its_noise:
+            return True
+    if record.settings.dof or law.dof != 4:
         return False
     # A whole bank's bulk is enough, and a line does not reach it.
     used = survival.is_toplist | (survival.shares > 0.3)

@@ -41,11 +41,6 @@ def candidates_above(record: Record, level: float) -> np.recarray:
     return candidates_at(record, np.arange(count))
 
 
-def candidates_among(record: Record, rows: np.ndarray) -> np.recarray:
-    """The same for the loudest few, which must be the first of `record.top.rows`."""
-    return candidates_at(record, np.arange(rows.size))
-
-
 def candidates_at(record: Record, ranks: np.ndarray) -> np.recarray:
     rows, table = record.top.rows[ranks], np.zeros(ranks.size, CANDIDATE)
     for name in ("statistic", "frequency", "index"):

@@ -7,7 +7,7 @@ import pytest
 from banks import quick
 
 import bayesmax as bm
-from bayesmax.batching import bulk
+from bayesmax.pipeline import bulk
 from bayesmax.recognition.survival import toplist_survival
 
 DAYS, SAMPLES, OVERSAMPLING = 100, 2**13, 32

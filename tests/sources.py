@@ -98,3 +98,81 @@ def search(
 def toplist(bank, count):
     loudest = np.argsort(-bank.statistic)[:count]
     return bank.take(loudest, n_templates=bank.n_templates)
+
+
+def at_detector(source, frequency=100.0, days=4):
+    """A signal's mean frequency at the detector, from its phase at the two ends."""
+    time, _, position = _detector(days, 2**12)
+    across, alpha = np.cos(source.delta), source.alpha
+    towards = [across * np.cos(alpha), across * np.sin(alpha), np.sin(source.delta)]
+    speed = towards @ (position[:, -1] - position[:, 0]) / (time[-1] - time[0])
+    return (frequency + source.offset) * (1 + speed)
+
+
+def is_found(source, outliers):
+    """Whether a row has a source's strength, within reach of its daily sidelobes."""
+    near = abs(outliers["frequency"] - 100 - source.offset) < 6e-5
+    if source.alpha is None:
+        return bool(len(outliers))
+    return bool(np.any(near & (outliers["statistic"] > 0.4 * source.power)))
+
+
+def _case(make):
+    """From a maker of (sources, points, options), one of (sources, bank) by seed."""
+
+    def draw(seed):
+        sources, points, options = make(np.random.default_rng([seed, 7]))
+        return sources, search(seed, sources, points, **options)
+
+    return draw
+
+
+def _signal(rng, least=100, most=3000, **place):
+    power = np.exp(rng.uniform(np.log(least), np.log(most)))
+    place = {"offset": rng.uniform(-5e-4, 5e-4)} | place
+    return Source(power, cos_iota=rng.uniform(-1, 1), **place)
+
+
+def _directed(rng, delta):
+    options = {"days": rng.choice([1, 2, 4, 10, 30]), "bins": 2**15}
+    return [_signal(rng, delta=delta, offset=1e-4)], grid(delta=[delta]), options
+
+
+def _on_coarse_grid(rng, count, apart):
+    """Signals at grid points, up to `apart` from the first at the detector."""
+    sources = []
+    for at in rng.choice(len(COARSE), count, replace=False):
+        place = dict(zip(("alpha", "delta"), COARSE[at], strict=False))
+        source = _signal(rng, 100, 600, offset=0.0, **place)
+        if sources:
+            offset = at_detector(sources[0]) - at_detector(source)
+            source = source._replace(offset=offset + rng.uniform(-apart, apart))
+        sources.append(source)
+    return sources, COARSE, {"bins": 2**14}
+
+
+def _faint_beside_loud(rng):
+    loud = _signal(rng, 500, 10_000, offset=0.0)
+    return [loud, _signal(rng, 100, 300, offset=rng.uniform(1e-4, 4e-4))], SPIN, SHORT
+
+
+def _in_patch(rng):
+    alpha, delta = rng.uniform(-0.05, 0.05, 2) + [1, 0.5]
+    return [_signal(rng, alpha=alpha, delta=delta)], PATCH, SHORT
+
+
+COARSE = grid(np.arange(0.5, 3.1, 0.5), np.arange(-0.5, 0.6, 0.25))
+PATCH = grid(1 + 0.02 * np.arange(-3, 4), 0.5 + 0.02 * np.arange(-3, 4))
+SPIN, SHORT = grid(f1dot=np.arange(-15, 16) * 1e-11), {"samples": 2**12}
+CASES = {
+    "directed": _case(lambda rng: _directed(rng, np.arcsin(rng.uniform(-1, 1)))),
+    "pole": _case(lambda rng: _directed(rng, rng.uniform(1.3, 1.57))),
+    "spin-down": _case(
+        lambda rng: ([_signal(rng, f1dot=rng.uniform(-1e-10, 1e-10))], SPIN, SHORT)
+    ),
+    "sky patch": _case(_in_patch),
+    "coarse sky": _case(lambda rng: _on_coarse_grid(rng, 1, 0)),
+    "faint beside loud": _case(_faint_beside_loud),
+    "two within 2 mHz": _case(lambda rng: _on_coarse_grid(rng, 2, 2e-3)),
+    "two within 0.1 mHz": _case(lambda rng: _on_coarse_grid(rng, 2, 1e-4)),
+}
