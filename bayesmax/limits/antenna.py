@@ -16,12 +16,12 @@ from bayesmax.validation import Floats
 
 Names = tuple[str, ...]
 
-# The latitude, and the two arms' azimuths east of north, in degrees.
+# The latitude, and each arm's azimuth east of north and its slope, in degrees.
 SITES = {
-    "H1": (46.455, 324.001, 234.001),
-    "L1": (30.563, 252.284, 162.284),
-    "V1": (43.631, 19.433, 289.433),
-    "K1": (36.412, 60.396, -29.604),
+    "H1": (46.455, (324.001, -0.035), (234.001, 0.001)),
+    "L1": (30.563, (252.284, -0.018), (162.284, -0.035)),
+    "V1": (43.631, (19.433, 0.0), (289.433, 0.0)),
+    "K1": (36.412, (60.396, 0.18), (-29.604, -0.208)),
 }
 # Sources of nearly the same response are merged into this many groups at most.
 N_GROUPS = 64
@@ -29,9 +29,10 @@ N_GROUPS = 64
 
 def mean_squared_patterns(detector: str, sine: Floats) -> tuple[Floats, Floats]:
     """<F+^2> and <Fx^2> over a day, at sin(declination), for a polarisation angle 0."""
-    latitude, *azimuths = np.radians(SITES[detector])
-    north, east = np.array([[-np.sin(latitude), 0, np.cos(latitude)], [0, 1, 0]])
-    first, second = (np.cos(each) * north + np.sin(each) * east for each in azimuths)
+    latitude, *arms = (np.radians(each) for each in SITES[detector])
+    up, east = np.array([[np.cos(latitude), 0, np.sin(latitude)], [0, 1, 0]])
+    axes = np.array([np.cross(up, east), east, up])
+    first, second = ([np.cos(turn), np.sin(turn), slope] @ axes for turn, slope in arms)
     d = (np.outer(first, first) - np.outer(second, second)) / 2
     # The parts of the response tensor that turn 0, 1 and 2 times a day add in power.
     still, once = d[2, 2] ** 2, d[0, 2] ** 2 + d[1, 2] ** 2

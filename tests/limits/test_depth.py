@@ -55,8 +55,7 @@ def test_responses_follow_lalsuites_antenna_patterns(name):
         response, share = responses((name,), declination)
         for power in (1, -2):  # the mean, and the weak end that sets a limit
             moment = np.mean(expected**power)
-            # KAGRA's arms slope by 0.2 degrees, which moves h0 by 0.1%.
-            assert share @ response**power == pytest.approx(moment, rel=0.006)
+            assert share @ response**power == pytest.approx(moment, rel=0.004)
 
 
 def test_a_fits_limit_is_the_formula_at_each_threshold(fit):
