@@ -88,7 +88,7 @@ def _quantile(law: Tail, chance: float, upper: bool) -> float:
     if chance > 0.5:
         chance, upper = 1 - chance, not upper
     each = law.isf(np.float64(chance)) if upper else law.ppf(np.float64(chance))
-    if chance == 0 or np.isinf(each.min()):
+    if chance == 0 or not np.isfinite(each.min()):
         return each.max() if upper else each.min()
     # The root lies among the draws' own. asinh tames a heavy tail's range.
     centre, unit = np.mean(law.loc), np.mean(law.scale)

@@ -22,14 +22,17 @@ def grid_step(frequency: Floats, least: float) -> float:
 def correlation_length(place: Floats, span: float, n_peaks: int, step: float) -> float:
     """The width of a peak of the noise, if these descending rows make `n_peaks`."""
     while True:
-        ordered = np.sort(place)
+        order = np.argsort(place)
+        ordered = place[order]
         apart = np.diff(ordered) > max(NEAR * span / n_peaks, 1.5 * step)
-        widths = ordered[np.append(apart, True)] - ordered[np.append(True, apart)]
-        # Chance neighbours and lines are too few to reach this quantile.
-        width = float(np.sort(widths)[3 * widths.size // 4])
-        if width * widths.size <= CROWDED * span:
+        first, last = np.append(True, apart), np.append(apart, True)
+        # Chance neighbours and lines are too few to move the median.
+        width = float(np.median(ordered[last] - ordered[first]))
+        peaks = np.minimum.reduceat(order, np.flatnonzero(first))
+        if width * peaks.size <= CROWDED * span:
             return max(step, width)
-        place = place[: place.size // 2]  # the peaks run together: look higher up
+        # The peaks run together, so look higher up. A line may have most of the rows.
+        place = place[: int(np.median(peaks)) if peaks.size > 4 else place.size // 2]
 
 
 def cells_of(place: Floats, resolution: float) -> np.ndarray:

@@ -28,7 +28,8 @@ CHANCE = 0.3
 # Two wide regions are one if the gap is under this share of the narrower.
 GAP = 0.5
 # A peak's rivals are at least this share of its distance from it and from the source.
-RIVAL_DISTANCE = 0.4
+# A faint one is no part of a plateau, and sidelobes fall steeply towards it.
+RIVAL_DISTANCE, FAINT = 0.4, 0.7
 # A peak must stand this many times as high as its rivals, and by this many standard
 # deviations of the noise.
 CONTRAST, CLEAR = 1.6, 1.5
@@ -159,7 +160,7 @@ def _is_clear(points: Points, peak: int, share: float, distance: Floats) -> bool
     `distance` is each point's from the nearest source that is known so far.
     """
     height, own, apart = points.height, points.distance(peak), distance[peak]
-    is_rival = distance >= RIVAL_DISTANCE * apart
+    is_rival = distance >= (RIVAL_DISTANCE if share > LEAST_SHARE else FAINT) * apart
     is_rival &= (own >= RIVAL_DISTANCE * apart) | (height > height[peak])
     is_between = np.maximum(own, distance) < apart
     lowest, least_share = height[peak], LEAST_SHARE / max(apart / NEAR_LOBES, 1) ** 2

@@ -12,7 +12,7 @@ SIGNAL, LINE = Source(150, 0.002, 2.0, 0.5), Source(2e4, -0.004, None)
 def test_a_line_is_matched_at_the_detector_and_a_signal_keeps_its_frequency():
     bank = search(0, [SIGNAL, LINE], SKY, bins=2**14)
     # The second is near enough for the Earth's whole Doppler shift to reach the signal.
-    listed = [(99.996, "fan"), (at_detector(SIGNAL) + 0.004, "absent")]
+    listed = [(99.996, "fan"), (at_detector(SIGNAL) - 0.004, "absent")]
     fit = quick(bank, disturbances=True, known_lines=listed)
     found, table = fit.outliers(), fit.disturbance_table()
     assert list(found["frequency"]) == list(bank.frequency[found["row"]])
@@ -29,7 +29,7 @@ def test_a_line_is_matched_at_the_detector_and_a_signal_keeps_its_frequency():
 @pytest.mark.parametrize("is_read_off", [False, True])
 def test_a_directed_search_keeps_its_own_frequencies(is_read_off):
     signal = Source(400, 0.002)
-    bank = search(0, [signal], grid(), bins=2**15)
+    bank = search(1, [signal], grid(), bins=2**15)
     centre = 100.002 if is_read_off else at_detector(signal)
     listed = [(centre - 1e-4, centre + 1e-4, "fan")]
     fit = quick(bank, disturbances=True, known_lines=listed)

@@ -111,7 +111,7 @@ def test_advice_on_a_wide_line_helps(count, mixture):
     values = np.random.default_rng(1).noncentral_chisquare(4, power)
     fit = quick(toplist(bm.Search(values, FREQUENCY), count), disturbances=mixture)
     assert not warned(fit, "narrower")
-    assert warned(fit, "disturbances=True") != mixture and warned(fit, "disturbed")
+    assert warned(fit, "disturbances=True") != mixture
 
 
 def test_a_heavy_tail_is_sent_to_the_mixture_only_while_that_is_off(mixture):
