@@ -41,11 +41,8 @@ MOST_RIVALS = 7
 # The highest points are tried as peaks, beside those that nothing farther out exceeds.
 HIGHEST = 30
 # The share of a signal's height that its odd daily sidelobes reach. In one detector the
-# even ones can be as high as the signal.
+# even ones can be as high as the signal, and near the poles the fourth always is.
 DAILY = 0.8
-# Beyond this declination the antenna pattern only turns, twice a day. The sidelobe four
-# harmonics away is then as loud as the signal.
-POLAR = 1.2
 
 
 class Noise(NamedTuple):
@@ -160,8 +157,9 @@ def _is_clear(points: Points, peak: int, share: float, distance: Floats) -> bool
     `distance` is each point's from the nearest source that is known so far.
     """
     height, own, apart = points.height, points.distance(peak), distance[peak]
-    is_rival = distance >= (RIVAL_DISTANCE if share > LEAST_SHARE else FAINT) * apart
-    is_rival &= (own >= RIVAL_DISTANCE * apart) | (height > height[peak])
+    least = min(RIVAL_DISTANCE * apart, (apart - 1) / 2)  # so that one lies between
+    is_rival = distance >= (least if share > LEAST_SHARE else FAINT * apart)
+    is_rival &= (own >= least) | (height > height[peak])
     is_between = np.maximum(own, distance) < apart
     lowest, least_share = height[peak], LEAST_SHARE / max(apart / NEAR_LOBES, 1) ** 2
     for _ in range(MOST_RIVALS if share > LEAST_SHARE else int(share > least_share)):
@@ -187,18 +185,19 @@ def _without_daily_sidelobes(
     """
     from scipy.spatial import KDTree
 
-    tolerance = np.clip(SIDEREAL / 12, 0.8 * resolution, 1.5 * resolution)
+    # In a coarse bank every distance is near a harmonic. That is right only for a
+    # search of the sky, whose signals then are as wide as their sidelobes reach.
+    if resolution > (2 * SIDEREAL if "delta" in top.coordinates else SIDEREAL / 3):
+        return heads
+    tolerance = np.clip(SIDEREAL / 12, 1.1 * resolution, 1.5 * resolution)
     own, size, parent = np.unique(heads), np.bincount(heads), np.arange(heads.size)
     places = np.column_stack([top.place[own] / tolerance, points[own] / NEIGHBOURS])
-    is_polar = np.abs(top.coordinates.get("delta", 0 * height)) > POLAR
     tree, harmonic = KDTree(places), np.eye(places.shape[1])[0] * SIDEREAL / tolerance
     for count in {*range(-HARMONICS, HARMONICS + 1)} - {0}:
         miss, nearest = tree.query(places + count * harmonic, p=np.inf)
         other, share = own[nearest], DAILY if count % 2 else 1.0
-        # A lone template has no sidelobes, and a coarse bank cannot tell a harmonic
-        # from any other distance.
-        match = (size[other] > 1) & (resolution < SIDEREAL / 3)
-        match |= is_polar[other] & (abs(count) == HARMONICS) & (resolution < SIDEREAL)
+        # A lone template has no sidelobes, but for its twin near the poles.
+        match = (size[other] > 1) | (abs(count) == HARMONICS)
         match &= (miss <= 1) & (height[own] <= share * height[other])
         np.minimum.at(parent, own[match], other[match])
     while np.any(parent[parent] != parent):

@@ -53,6 +53,12 @@ def test_independent_templates_three_rows_apart_are_two(frequency):
     assert list(quick(values, frequency).outliers()["row"]) == [5000, 5003]
 
 
+@pytest.mark.parametrize("width", [5, 20, 200])
+def test_a_flat_line_is_one(width):
+    values = with_line(0, 1000, slice(5000, 5000 + width))
+    assert list(quick(values, FREQUENCY).outliers()["n_templates"]) == [width]
+
+
 def test_neighbours_in_a_sorted_list_are_not_a_cluster():
     values = noise(0)
     values[[5000, 80_000]] = 70, 69
