@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
 
 from bayesmax.inference.laplace import importance_sample
 from bayesmax.inference.mode import find_mode
@@ -28,12 +29,14 @@ TARGET_ACCEPTANCE = {True: 0.92, False: 0.85}
 STEP_FACTORS, CURABLE_SHARE = (1.0, 1 / 8, 1 / 32), 0.1
 # A whitened posterior needs a depth of 2 or 3. The cap keeps a hopeless one prompt.
 MAX_TREE_DEPTH = 8
+# XLA's older code generator compiles NUTS's many small kernels in half the time.
+QUICK_COMPILATION: Any = {"xla_cpu_use_fusion_emitters": False}
 
 
 # The name marks its entries in JAX's compilation cache as this package's.
 @partial(jax.jit, static_argnums=0)
 def bayesmax_chain(
-    likelihood: Any, posed: Any, factor: Array, start: Array, key: Array
+    likelihood: Any, posed: Any, factor: Array, start: Any, key: Array
 ) -> tuple[Array, Draws]:
     fields, mode, root = posed
     problem = Problem(likelihood, *fields)
@@ -41,7 +44,7 @@ def bayesmax_chain(
     def potential(white: Array) -> Array:
         return problem.potential(jnp, (mode + root @ white)[:, None])[0]
 
-    initialise, advance = hmc(jax.jit(potential), algo="NUTS")
+    initialise, advance = hmc(potential, algo="NUTS")
 
     def step(state: Any, _: None) -> tuple[Any, Any]:
         size = state.adapt_state.step_size * jnp.where(state.i == N_WARMUP, factor, 1)
@@ -78,12 +81,21 @@ def nuts(
     positions, weight = importance_sample(problem, mode, root, rng)
     # Scattered starts, all within the support, let R-hat see a second mode.
     chosen = rng.choice(np.flatnonzero(weight > 1e-6 * weight.max()), N_CHAINS)
-    starts = np.linalg.solve(root, positions[:, chosen] - mode[:, None]).T
+    white = np.linalg.solve(root, positions[:, chosen] - mode[:, None]).T
+    # Given the energy and a gradient, NumPyro compiles the density once and not twice.
+    # A Gaussian's gradient serves, since warm-up replaces it at the first move.
+    starts = list(
+        map(ParamInfo, white, problem.potential(np, positions[:, chosen]), white)
+    )
     keys = rng.integers(2**32, size=(N_CHAINS, 2), dtype=np.uint32)
     posed = problem[1:], mode, root
     with double_precision():
         first = problem.likelihood, posed, 1.0, starts[0], keys[0]
-        chain = bayesmax_chain.lower(*first).compile()
+        lowered = bayesmax_chain.lower(*first)
+        try:
+            chain = lowered.compile(QUICK_COMPILATION)
+        except jax.errors.JaxRuntimeError:  # this release of XLA lacks the option
+            chain = lowered.compile()
 
     def run(*arguments: Any) -> Any:
         with double_precision():
