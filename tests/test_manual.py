@@ -25,8 +25,13 @@ EXAMPLES = {
     "disturbances": "Vacuum pump",
     "lalsuite_search": "at frequency 100.01",
     "off_sourcing": "on source: FAP",
-    "pyfstat_search": "search/grid_NA_GridSearch.txt",
     "threshold": "The true threshold, 38.2,",
+    "upper_limits": "Upper limit: h0 = ",
+}
+# In this order, since the second follows up an outlier of the first.
+WITH_PYFSTAT = {
+    "pyfstat_search": "search/grid_NA_GridSearch.txt",
+    "follow_up": "30 off-source searches",
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmax.FitWarning")
@@ -40,19 +45,24 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem
+    "path",
+    [p for p in sorted(ROOT.glob("examples/*.py")) if p.stem not in WITH_PYFSTAT],
+    ids=lambda p: p.stem,
 )
 def test_example(path, monkeypatch, capsys):
-    if path.stem == "pyfstat_search":
-        if find_spec("pyfstat") is None:
-            pytest.skip("PyFstat comes with the studies extra")
-        # In its own process, since importing PyFstat sets up logging.
-        done = subprocess.run([sys.executable, path], capture_output=True, text=True)
-        assert done.stdout.endswith(EXAMPLES[path.stem] + "\n")
-        return
     monkeypatch.setattr(sys, "argv", [str(path), "1e5"])
     runpy.run_path(str(path), run_name="__main__")
     assert EXAMPLES[path.stem] in capsys.readouterr().out
+
+
+@pytest.mark.skipif(not find_spec("pyfstat"), reason="needs the studies extra")
+def test_the_examples_with_pyfstat():
+    for name, expected in WITH_PYFSTAT.items():
+        # In a process of its own, since importing PyFstat sets up logging.
+        command = [sys.executable, ROOT / "examples" / f"{name}.py"]
+        assert (
+            expected in subprocess.run(command, capture_output=True, text=True).stdout
+        )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +74,7 @@ def test_code_blocks(page, capsys):
     # A stand-in for the tutorial's search.
     Path("search").mkdir()
     rows = np.column_stack([FREQUENCY, with_line(0, rows=slice(500, 900))])
-    np.savetxt(EXAMPLES["pyfstat_search"], rows, header="F0 twoF")
+    np.savetxt(WITH_PYFSTAT["pyfstat_search"], rows, header="F0 twoF")
     names = {}
     for block in CODE.findall(page.read_text("utf-8")):
         exec(compile(block, str(page), "exec"), names)
