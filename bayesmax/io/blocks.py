@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from errno import EACCES, ENOSPC
 from math import inf
 from typing import Any, NamedTuple
 
@@ -11,12 +12,13 @@ from bayesmax.search.lookup import Rows
 from bayesmax.validation import Floats
 
 MAX_COLUMNS = 10_000
+_REASONS = {EACCES: "permission denied", ENOSPC: "no room for a copy. Set TMPDIR"}
 # How a reader marks a row that holds no template.
 HOLE = -inf
 
 # Returns the columns at some indices, the statistic's first, for some ascending rows,
-# with `None` for a column that it cannot have.
-Take = Callable[[Sequence[int], Rows], Sequence[Any]]
+# with `None` for a column that it cannot have, or in place of them all.
+Take = Callable[[Sequence[int], Rows], Sequence[Any] | None]
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,6 @@ class Reading:
         origin: What the header says about the rows.
         indices: The columns that must be numbers: the statistic, then any frequency.
         optional: Further columns, which come as NaN where they are not numbers.
-        budget: About how many rows the reader may hold on to, for `take`.
         rows: The rows of data, with those that were left out.
         holes: Those that hold no template.
         failed: Those dropped for a NaN or a missing value.
@@ -94,7 +95,6 @@ class Reading:
     origin: Origin
     indices: Sequence[int]
     optional: Sequence[int] = ()
-    budget: int = 0
     rows: int = 0
     holes: int = 0
     failed: int = 0
@@ -116,16 +116,16 @@ class Reading:
     def other_columns(self, rows: Rows) -> dict[str, Any]:
         """Return the columns beside `indices`, under names that do not clash."""
         others = [i for i in range(len(self.names)) if i not in self.indices]
-        found: Sequence[Any] = [None] * len(others)
-        # The file may have changed, or be damaged in a column that the fit ignored.
+        found = None
+        # The file may be damaged in a column that the fit ignored, or be locked by now.
         with suppress(InputError), guarded(self.source):
-            if others and self.take:
-                found = self.take([self.indices[0], *others], rows)[1:]
+            found = self.take and others and self.take([self.indices[0], *others], rows)
         columns: dict[str, Any] = {}
-        for index, values in zip(others, found, strict=True):
+        for place, index in enumerate(others, 1):
             name = label(self.names, index)
             is_taken = name in ("source", "row", "index", *columns)
-            columns[f"{name} (column {index})" if is_taken else name] = values
+            name += f" (column {index})" if is_taken else ""
+            columns[name] = found[place] if found else None
         return columns
 
 
@@ -151,7 +151,6 @@ class Table:
         blocks: Reads the columns that a reading asks for, and notes what it finds.
         units: The unit of each column that has one apart from its name.
         origin: What the header says about the rows.
-        once: Whether `blocks` works only once, as on a pipe.
     """
 
     source: str
@@ -159,11 +158,10 @@ class Table:
     blocks: Callable[[Reading], Iterator[Block]]
     units: Mapping[int, str]
     origin: Origin = Origin()
-    once: bool = False
 
-    def reading(self, indices: Sequence[int]) -> Reading:
+    def reading(self, indices: Sequence[int], optional: Sequence[int] = ()) -> Reading:
         """Start a pass through the columns at some indices."""
-        return Reading(self.source, self.names, self.origin, indices)
+        return Reading(self.source, self.names, self.origin, indices, optional)
 
 
 def label(names: Sequence[str], index: int) -> str:
@@ -192,10 +190,10 @@ def guarded(source: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except PermissionError as error:
-        raise InputError(f"Cannot read {source}: permission denied.") from error
     # On damaged bytes the parsers raise anything from KeyError to SyntaxError.
     except Exception as error:
+        if reason := _REASONS.get(getattr(error, "errno", 0)):
+            raise InputError(f"Cannot read {source}: {reason}.") from error
         reason = quoted(" ".join(str(error).split()) or type(error).__name__)
         raise InputError(
             f"Cannot read {source}: it is damaged or cut short ({reason}). "

@@ -38,6 +38,13 @@ _UNIT_IN_NAME = re.compile(r"(?i)[\[(](.*)[\])]$|[_ ]?(rad(?:ians)?|deg(?:rees)?
 # A grid in radians may overshoot a full turn, or a pole, by a step.
 _MOST_RADIANS = {"alpha": 2 * pi + 0.1, "delta": pi / 2 + 0.1}
 
+_UNUSABLE = (
+    "The templates' {} cannot be taken from {}: it must be a number in every row, in "
+    "radians (or with [deg] in the column's name), Hz/s or Hz/s^2. The fit goes on "
+    "without it, so its interval may be too narrow if templates differ in it. If the "
+    "column holds something else, rename it."
+)
+
 # Each coordinate's column, and the factor to its unit: `None` if the input gives no
 # unit, and NaN if it gives one that is not known.
 Found = dict[str, tuple[int, float | None]]
@@ -112,33 +119,12 @@ class Converter:
             low, high = ends.get(name, np.full(2, nan)) * factor
             is_late = name in beyond and self._angle == 1
             if is_late or not max(-low, high) <= COORDINATE_LIMITS[name]:
-                problem = _problem(name in columns, factor, high)
-                self.lost.setdefault(name, _warning(name, table.source, problem))
+                self.lost.setdefault(name, _UNUSABLE.format(name, table.source))
             if name not in self.lost:
-                values = low if low == high else np.asarray(columns[name], float)
-                scaled = values if low == high or factor == 1 else values * factor
-                converted[name] = np.broadcast_to(scaled, size)
+                values = low if low == high else columns[name] * np.float64(factor)
+                converted[name] = np.broadcast_to(values, size)
             elif self._first is not None:
                 converted[name] = np.broadcast_to(self._first[name], size)
         if self._first is None:
             self._first = {name: values[0] for name, values in converted.items()}
         return converted
-
-
-def _problem(is_there: bool, factor: float, high: float) -> str:
-    if not is_there:
-        return "it has no such column"
-    if np.isnan(factor):
-        return "the column's unit is not known"
-    if np.isnan(high):
-        return "not every row has a number there"
-    return "the column has values beyond the possible range"
-
-
-def _warning(name: str, source: str, problem: str) -> str:
-    return (
-        f"The templates' {name} cannot be taken from {source}: {problem}. The fit goes "
-        "on without it, and its interval may be too narrow if templates differ in it. "
-        "Give angles in radians or with [deg] in their names, and spin-downs in Hz/s "
-        "and Hz/s^2. If the column holds something else, rename it."
-    )

@@ -1,18 +1,31 @@
 """Telling each input's format from its first bytes, whatever its name."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesmax.errors import InputError
-from bayesmax.io.binary import Reader, reader_for
+from bayesmax.io.arrays import Arrays
+from bayesmax.io.binary import fits_tables, hdf5, netcdf3, npy, parquet
 from bayesmax.io.blocks import Block, Reading, Table, guarded
 from bayesmax.io.memory import is_table, memory_table
 from bayesmax.io.sources import Source
 from bayesmax.io.text.reader import text_table
 from bayesmax.search.lookup import Rows
+
+Reader = Callable[[Source], Arrays]
+_READERS: dict[bytes, Reader] = {
+    rb"\x93NUMPY": npy.npy_table,
+    rb"PK(\x03\x04|\x05\x06)": npy.npz_table,
+    rb"PAR1\x15": parquet.parquet_table,
+    rb"SIMPLE  =": fits_tables.fits_table,
+    rb"CDF[\x01\x02]": netcdf3.netcdf3_table,
+    # HDF5 may follow a block of the writer's own, as in MATLAB's files.
+    rb"(?s)(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n": hdf5.hdf5_table,
+}
 
 
 def open_table(item: Any) -> Table:
@@ -46,20 +59,23 @@ def open_tables(inputs: Any, decimal: str | None) -> list[Table]:
     return tables
 
 
-def _file_table(source: Source, decimal: str | None) -> Table:
+def reader_for(source: Source) -> Reader | None:
+    """Return the reader of a binary file, or `None` for text."""
     with source.open() as handle:
         start = handle.read(4096)
-    if not start:
-        raise InputError(f"{source.name} is empty. Check that the job wrote its rows.")
-    reader = reader_for(start)
-    if source.member and not (reader and reader.has_members):
+    return next((r for magic, r in _READERS.items() if re.match(magic, start)), None)
+
+
+def _file_table(source: Source, decimal: str | None) -> Table:
+    reader = reader_for(source)
+    if source.member and reader in (None, npy.npy_table, parquet.parquet_table):
         raise InputError(
             f"Cannot read {source.name}: only HDF5, .npz and FITS files take a name "
             "after a colon. To choose a column, pass statistic= (--statistic)."
         )
     if reader is None:
         return text_table(source, decimal)
-    arrays = reader.describe(source)
+    arrays = reader(source)
 
     def blocks(reading: Reading) -> Iterator[Block]:
         reading.take = partial(_take, reader, source)
@@ -70,6 +86,4 @@ def _file_table(source: Source, decimal: str | None) -> Table:
 
 def _take(reader: Reader, source: Source, indices: Sequence[int], rows: Rows) -> Any:
     """The `Take` of a binary file, which opens it again so that it can be pickled."""
-    if not source.is_as_read:
-        return [None] * len(indices)
-    return reader.describe(source).take(indices, rows)
+    return reader(source).take(indices, rows) if source.is_as_read else None

@@ -8,9 +8,8 @@ import numpy as np
 from bayesmax.errors import InputError
 from bayesmax.io.arrays import mask_of
 from bayesmax.io.blocks import HOLE, Reading
-from bayesmax.io.memory import is_table, memory_table
+from bayesmax.io.memory import is_table
 from bayesmax.io.reading import stream
-from bayesmax.io.streams import TableStream
 from bayesmax.io.toplists import described, floor_warnings, settle
 from bayesmax.search import Search, Stream, check_pairing
 from bayesmax.validation import whole_number
@@ -19,6 +18,10 @@ _TWO_COLUMNS = (
     "If its columns are the frequency and the statistic, as distromax takes them, "
     "pass them apart: fit(array[:, 1], array[:, 0])."
 )
+
+
+class arrays(dict[str, np.ndarray]):
+    """The columns of a bank that came as arrays, which messages call "the arrays"."""
 
 
 def is_path(value: Any) -> bool:
@@ -40,27 +43,20 @@ def as_source(
     Files and tables come back as a stream. A clean array is not copied. Warnings are
     kept in the result, and not raised.
     """
-    if isinstance(search, Search):
-        if statistic is not None or decimal is not None:
-            raise InputError(
-                "statistic= and decimal= cannot change a Search. Pass them to read()."
-            )
-        return _changed(search, frequency, n_templates)
-    is_list = isinstance(search, list | tuple) and len(search) > 0
-    first = search[0] if is_list else search
-    is_named = is_path(first) or is_table(first)
-    if not is_named and decimal is not None:
-        raise InputError("decimal= applies only to text files. Leave it out.")
-    values = search if is_named else _array(search, "statistic")
-    if not is_named and statistic is not None and values.ndim != 2:
+    first = search[0] if isinstance(search, list | tuple) and search else search
+    options: dict[str, Any] = {"drop_nan": drop_nan, "decimal": decimal}
+    if is_path(first) or is_table(first):
+        return stream(search, statistic, frequency, n_templates, **options)
+    values: Any = search if isinstance(search, Search) else _array(search, "statistic")
+    if decimal is None and statistic is not None and getattr(values, "ndim", 0) == 2:
+        return stream(values, statistic, frequency, n_templates, **options).whole()
+    if statistic is not None or decimal is not None:
         raise InputError(
-            "statistic= chooses a column of a file, a table or a matrix, and this "
-            f"array has shape {values.shape}. Leave it out."
+            "statistic= chooses a column when a file, a table or a matrix is read, and "
+            "decimal= applies only to text files. Leave it out, or pass it to read()."
         )
-    if is_named or statistic is not None:
-        options: dict[str, Any] = {"drop_nan": drop_nan, "decimal": decimal}
-        found = stream(values, statistic, frequency, n_templates, **options)
-        return found if is_named else found.whole()
+    if isinstance(search, Search):
+        return _changed(search, frequency, n_templates)
     places = None if _is_unwanted(frequency) else _array(frequency, "frequency")
     if values.ndim > 1:
         values, places = _flattened(values, places)
@@ -69,13 +65,11 @@ def as_source(
         return Search(values, places, n_templates)
     except InputError:
         # Holes are sought only now, to spare a clean bank a second pass.
-        if any(each.ndim != 1 or not each.size for each in given.values()):
+        if not values.size or any(x.shape != (values.size,) for x in given.values()):
+            check_pairing(values.size, np.size(values if places is None else places))
             raise
-    check_pairing(values.size, values.size if places is None else places.size)
-    size = None if n_templates is None else whole_number(n_templates, "n_templates")
-    table = memory_table(given, "the array")
-    found = TableStream([table], [range(len(given))], size, drop_nan)
-    return replace(found.whole(), source="")
+    found = stream(arrays(given), 0, None, n_templates, **options).whole()
+    return replace(found, source="")
 
 
 def _is_unwanted(frequency: Any) -> bool:
@@ -88,9 +82,7 @@ def _array(values: Any, name: str) -> np.ndarray:
     try:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{name} must be a 1-D array of real numbers ({error})."
-        ) from error
+        raise InputError(f"{name} must hold real numbers ({error}).") from error
     mask = mask_of(values)
     return array if mask is None else np.ma.array(array, mask=mask)
 
@@ -109,13 +101,7 @@ def _flattened(
         )
     shape = frequency.shape
     axes = [axis for axis, size in enumerate(grid.shape) if (size,) == shape]
-    if len(axes) > 1 and grid.size > 1:
-        raise InputError(
-            f"statistic has shape {grid.shape}, so the {shape[0]} frequencies may "
-            "run along more than one axis. Show which, as frequency[:, None] does "
-            "for the first of two and frequency[None, :] for the second."
-        )
-    if axes:
+    if len(axes) == 1:
         shape = tuple(shape[0] if a == axes[0] else 1 for a in range(grid.ndim))
         if grid.ndim == 2 and grid.size > frequency.size:
             _refuse_table(np.moveaxis(grid, axes[0], 0), frequency)
@@ -123,7 +109,9 @@ def _flattened(
     if len(shape) != grid.ndim or any(have not in (1, need) for have, need in pairs):
         raise InputError(
             f"statistic has shape {grid.shape} but frequency has {frequency.shape}. "
-            "Pass frequencies of the same shape, or those along one of its axes."
+            "Pass frequencies of the same shape, or those along one of its axes. If "
+            "more than one axis has their length, show which, as frequency[:, None] "
+            "does for the first of two."
         )
     if (mask := mask_of(frequency)) is not None:
         frequency = np.where(mask, HOLE, np.asarray(frequency))
@@ -134,11 +122,7 @@ def _refuse_table(grid: np.ndarray, frequency: np.ndarray) -> None:
     """Refuse a matrix of columns, one of them the frequency, passed for a grid."""
     ends = np.asarray(grid[[0, -1]]) == np.asarray(frequency[[0, -1], None])
     if ends.all(axis=0).any():
-        advice = _TWO_COLUMNS if grid.shape[1] == 2 else "Pass only the statistic's."
-        raise InputError(
-            f"statistic has {grid.shape[1]} columns, and one holds the frequencies "
-            f"themselves. {advice}"
-        )
+        raise InputError(f"A column holds the frequencies themselves. {_TWO_COLUMNS}")
 
 
 def _changed(search: Search, frequency: Any, n_templates: int | None) -> Search:
@@ -161,8 +145,8 @@ def _changed(search: Search, frequency: Any, n_templates: int | None) -> Search:
         stops = np.cumsum([each.rows for each in readings])
         is_its = np.searchsorted(stops, index, side="right") == after.floor_file
         floor = search.statistic[is_its].min()
-        search = search.take(search.statistic >= floor)
-        search = replace(search, source=described(readings, after))
+        source = described(readings, after)
+        search = search.take(search.statistic >= floor, source=source)
     else:
         after = replace(after, floor=before.floor, floor_file=before.floor_file)
     warnings = (

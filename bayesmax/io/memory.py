@@ -8,9 +8,9 @@ import numpy as np
 
 from bayesmax.io.arrays import Arrays, Stored, arrow_cells, is_a, pick
 from bayesmax.io.blocks import Block, Reading, Table
-from bayesmax.io.notable import notable
 from bayesmax.search import COMPARED_ROWS
 from bayesmax.search.lookup import Rows, plain_column, with_gaps
+from bayesmax.validation import Floats
 
 PICKLED_ROWS = 1 << 17
 
@@ -55,17 +55,17 @@ def _entry(table: Any, key: object) -> Any:
         return None
 
 
-def memory_table(item: Any, source: str = "") -> Table:
+def memory_table(item: Any) -> Table:
     """Describe a table or an array in memory."""
     if isinstance(item, np.ndarray):
         arrays = Arrays("the array", [("", _stored(np.atleast_1d(item)))])
     else:
         columns = [(name, _stored(values)) for name, values in named_columns(item)]
-        arrays = Arrays(source or f"the {type(item).__name__}", columns)
+        arrays = Arrays(f"the {type(item).__name__}", columns)
 
     def blocks(reading: Reading) -> Iterator[Block]:
         yield from arrays.blocks(reading)
-        if reading.budget and reading.rows and len(arrays.names) > len(reading.indices):
+        if reading.rows and len(arrays.names) > len(reading.indices):
             reading.take = _MemoryRows(arrays, reading)
 
     return Table(arrays.source, arrays.names, blocks, arrays.units)
@@ -84,7 +84,11 @@ def _stored(values: Any) -> Stored:
         if is_arrow:
             yield [values if rows is None else arrow_cells(values, rows)]
         elif is_a(values, "pandas", "Series"):
-            yield [_from_series(values if rows is None else values.iloc[rows])]
+            series = values if rows is None else values.iloc[rows]
+            # pandas' own missing value does not convert to a float.
+            is_plain = isinstance(series.dtype, np.dtype) and series.dtype != object
+            options = {} if is_plain else {"dtype": object, "na_value": np.nan}
+            yield [series.to_numpy(**options)]
         else:
             yield pick(values if rows is None else values[rows], indices)
 
@@ -92,14 +96,6 @@ def _stored(values: Any) -> Stored:
     fields = getattr(getattr(values, "dtype", None), "names", None)
     fault = "" if shape else "has no array under that name. Choose another column."
     return Stored(shape or (0,), read, fields, {0: str(unit or "")}, fault)
-
-
-def _from_series(series: Any) -> Any:
-    # pandas' own missing value does not convert to a float.
-    is_plain = isinstance(series.dtype, np.dtype) and series.dtype.kind != "O"
-    if is_plain or series.dtype.kind not in "fiuO":
-        return series.to_numpy()
-    return series.to_numpy(dtype=object, na_value=np.nan)
 
 
 class _MemoryRows:
@@ -115,10 +111,9 @@ class _MemoryRows:
         self._as_read = self._values()
         self._pickled = cache(self._notable_rows)
 
-    def __call__(self, indices: Sequence[int], rows: Rows) -> list[Any]:
-        if self._values() != self._as_read:
-            return [None] * len(indices)
-        return self._arrays.take(indices, rows)
+    def __call__(self, indices: Sequence[int], rows: Rows) -> list[Any] | None:
+        is_as_read = self._values() == self._as_read
+        return self._arrays.take(indices, rows) if is_as_read else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial, (_take_among, *self._pickled())
@@ -130,11 +125,24 @@ class _MemoryRows:
     def _notable_rows(self) -> tuple[Rows, list[Any]]:
         arrays = self._arrays
         (block,) = arrays.blocks(Reading("", (), arrays.origin, self._indices))
-        statistic, *frequency = block.columns
-        places = frequency[0] if frequency else np.arange(statistic.size)
-        rows = np.union1d([0], notable(statistic, places, PICKLED_ROWS))
-        found = self([self._indices[0], *range(len(arrays.names))], rows)[1:]
-        return rows, [each if each is None else plain_column(each) for each in found]
+        rows = np.union1d([0], _notable(*block.columns))
+        found = self([self._indices[0], *range(len(arrays.names))], rows) or [None]
+        return rows, [c if c is None else plain_column(c) for c in found[1:]]
+
+
+def _notable(statistic: Floats, frequency: Any = None) -> Rows:
+    """Choose the rows that a fit asks about: the loudest, overall and in each band."""
+    places = np.arange(statistic.size) if frequency is None else frequency
+    rows, half = np.flatnonzero(np.isfinite(statistic + places)), PICKLED_ROWS // 2
+    if rows.size <= PICKLED_ROWS:
+        return rows
+    statistic, places = statistic[rows], places[rows] - places[rows].min()
+    band = (places * (half / (places.max() or 1))).astype(np.int64)
+    maxima = np.full(half + 1, -np.inf)
+    np.maximum.at(maxima, band, statistic)
+    peaks = np.flatnonzero(statistic == maxima[band])
+    peaks = peaks[np.unique(band[peaks], return_index=True)[1]]
+    return rows[np.union1d(peaks, np.argpartition(statistic, -half)[-half:])]
 
 
 def _take_among(

@@ -1,7 +1,6 @@
 """The tables of one search, as one stream of chunks."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +10,14 @@ from bayesmax.io import toplists
 from bayesmax.io.agreement import common_facts, statistic_name
 from bayesmax.io.blocks import Table
 from bayesmax.io.coordinates import Converter, find_coordinates
-from bayesmax.io.holes import Piece, checked_blocks, hole_warnings
+from bayesmax.io.holes import checked_blocks, hole_warnings
 from bayesmax.search import Chunk, Pair, Search, inherited
 from bayesmax.search.lookup import Details, RowLookup, Rows, Run, runs_of
 from bayesmax.validation import Floats
 
 # A cluster outage can damage thousands of files in the same way.
 _MOST_WARNINGS = 20
-# The rows that all tables together, and each at least, may hold on to for `details`.
-_BUDGET, _LEAST_BUDGET = 1 << 17, 1 << 7
+_MORE = "There are {:,} more warnings. Read the files one at a time to see them."
 
 
 class TableStream:
@@ -40,7 +38,6 @@ class TableStream:
         self._readings = list(map(Table.reading, tables, chosen))
         self._found = list(map(find_coordinates, tables, chosen))
         self._converter = Converter()
-        self._piped: dict[int, list[Piece]] = {}
         self._lookup: RowLookup | None = None
         self._is_spent = False
         origins = [table.origin for table in tables]
@@ -58,32 +55,30 @@ class TableStream:
         self.warnings = self._warnings()
 
     def __iter__(self) -> Iterator[Pair]:
-        return (chunk[:2] for chunk in self.chunks(with_coordinates=False))
+        self._found = [{} for _ in self._tables]
+        return (chunk[:2] for chunk in self.chunks())
 
-    def chunks(self, with_coordinates: bool = True) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[Chunk]:
         if self._is_spent:
             raise RuntimeError("A stream can be read only once.")
         self._is_spent = True
         runs: list[Run] = []
         position = index = 0
         for number, table in enumerate(self._tables):
-            found = self._found[number] if with_coordinates else {}
-            for columns, keep in self._pieces(number, with_coordinates):
+            found, indices = self._found[number], self._readings[number].indices
+            reading = table.reading(indices, [column for column, _ in found.values()])
+            self._readings[number] = reading
+            for columns, keep in checked_blocks(table, reading, self._drop_nan):
                 if self._extent.floor > -np.inf:
-                    keep = keep & (columns[0] >= np.float64(self._extent.floor))
-                reading, size = self._readings[number], int(np.count_nonzero(keep))
-                if size < keep.size:
-                    columns = [column[keep] for column in columns]
-                if size:
-                    runs += runs_of(keep, position, index)
-                    count = len(reading.indices)
-                    others = dict(zip(found, columns[count:], strict=False))
-                    if with_coordinates and count > 1:
-                        others = self._converter.convert(table, found, others, size)
-                    yield Chunk(columns[0], columns[1] if count > 1 else None, others)
+                    keep &= columns[0] >= np.float64(self._extent.floor)
+                runs += runs_of(keep, position, index)
+                kept = columns if keep.all() else [each[keep] for each in columns]
+                if size := len(kept[0]):
+                    others = dict(zip(found, kept[len(indices) :], strict=True))
+                    others = self._converter.convert(table, found, others, size)
+                    yield Chunk(kept[0], kept[1] if indices[1:] else None, others)
                 reading.kept += size
                 position, index = position + size, index + keep.size
-        self._piped.clear()
         self._notes += toplists.floor_warnings(self._readings, self._extent, position)
         self._notes += [*self._converter.notes, *self._converter.lost.values()]
         self._require_rows()
@@ -94,8 +89,6 @@ class TableStream:
         if self._lookup is None:
             raise RuntimeError("Read the stream to its end before looking up its rows.")
         return self._lookup
-
-    provenance = lookup
 
     def input_index(self, positions: ArrayLike) -> Rows:
         return self.lookup.index(positions)
@@ -116,26 +109,11 @@ class TableStream:
             **inherited(self),
         )
 
-    def _pieces(
-        self, number: int, is_full: bool, keeps: bool = True
-    ) -> Iterable[Piece]:
-        if number in self._piped:
-            return self._piped[number]
-        table = self._tables[number]
-        self._readings[number] = replace(
-            table.reading(self._readings[number].indices),
-            optional=[i for i, _ in self._found[number].values() if is_full],
-            budget=max(_BUDGET // len(self._tables), _LEAST_BUDGET) if keeps else 0,
-        )
-        return checked_blocks(table, self._readings[number], self._drop_nan)
-
     def _survey(self) -> toplists.Extent:
-        for number, table in enumerate(self._tables):
-            if table.once:
-                self._piped[number] = list(self._pieces(number, is_full=True))
-            for _ in self._pieces(number, is_full=False, keeps=False):
+        for table, reading in zip(self._tables, self._readings, strict=True):
+            for _ in checked_blocks(table, reading, self._drop_nan):
                 pass
-            self._notes += toplists.selection_warnings(self._readings[number])
+            self._notes += toplists.selection_warnings(reading)
         self._require_rows()
         extent = toplists.settle(self._readings, self._given)
         self._notes += extent.warnings
@@ -151,10 +129,7 @@ class TableStream:
     def _warnings(self) -> tuple[str, ...]:
         notes = self._notes + [note for r in self._readings for note in r.warnings]
         if (more := len(notes) - _MOST_WARNINGS) > 0:
-            notes[_MOST_WARNINGS:] = [
-                f"There are {more:,} more warnings about these files. Read the files "
-                "one at a time to see them."
-            ]
+            notes[_MOST_WARNINGS:] = [_MORE.format(more)]
         return (*notes, *hole_warnings(self._readings))
 
 

@@ -73,7 +73,6 @@ class Search:
     span: tuple[float, float] | None = None
     ref_time: float | None = None
     is_chain: bool = False
-    trail: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         statistic, frequency = vector(self.statistic, "statistic"), self.frequency
@@ -83,7 +82,7 @@ class Search:
         size, is_toplist = bank_size(statistic.size, self.n_templates, self.is_toplist)
         columns = {"statistic": statistic, "frequency": frequency, **self.coordinates}
         orders = {name: _order(values) for name, values in columns.items()}
-        lookup, given = self.trail or self.lookup, self.coordinates
+        lookup, given = self.lookup, self.coordinates
         # dataclasses.replace hands on the lookup and the coordinates even to other
         # rows, which neither describes.
         same = {name for name in orders if orders[name] == lookup.orders.get(name)}
@@ -92,7 +91,6 @@ class Search:
         if "statistic" not in same and (lookup.orders or not len(lookup.chosen)):
             lookup = RowLookup(range(statistic.size))
         checked = {
-            "trail": None,
             "statistic": statistic,
             "frequency": frequency,
             "n_templates": size,
@@ -241,8 +239,3 @@ class Stream(Protocol):
     def __iter__(self) -> Iterator[Pair]:
         """Yield finite, non-empty (statistic, frequency) arrays, once."""
         ...
-
-
-def trail_of(statistic: Floats, lookup: RowLookup, positions: Rows) -> RowLookup:
-    """The old name of `RowLookup.subset`."""
-    return lookup.subset(positions)

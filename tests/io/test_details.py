@@ -5,6 +5,7 @@ import gzip
 import io
 import pickle
 import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from astropy.io import fits
 from astropy.table import Table
 from numpy.testing import assert_array_equal
 
-from bayesmax.io import memory, read, stream, streams
+from bayesmax.io import memory, read, stream
 from bayesmax.io.text import decoding
 from bayesmax.io.text import rows as text_rows
 from bayesmax.search import Search
@@ -48,8 +49,6 @@ def small_blocks(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 20_000)
     monkeypatch.setattr(text_rows, "SPAN_BYTES", 1000)
-    monkeypatch.setattr(text_rows, "KEPT_ROWS", 40)
-    monkeypatch.setattr(streams, "_BUDGET", 128)
 
 
 def check(source, positions=ASKED, rows=KEPT[ASKED]):
@@ -139,28 +138,18 @@ def test_a_plain_file_is_not_read_through_again(monkeypatch):
     assert 0 < sum(sizes) < 1100 * ASKED.size
 
 
-def test_a_pipe_keeps_the_loudest_and_a_quiet_peak_beside_a_line(monkeypatch):
-    frame = FRAME.copy()
-    frame.loc[frame["freq"].between(100.2, 100.5), "twoF"] += 1000
-    frame.loc[1800, "twoF"] = 50
-    content = frame.to_csv(index=False).encode()
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
-    search = pickle.loads(pickle.dumps(stream("-").whole()))
-    wanted = [*np.argsort(search.statistic)[-20:], np.searchsorted(KEPT, 1800)]
-    check(search, wanted, KEPT[wanted])
-    spin_down = search.details(np.arange(KEPT.size))["F1"]
-    is_known = ~np.isnan(spin_down)
-    assert is_known.sum() <= 256
-    assert_array_equal(spin_down[is_known], -KEPT[is_known] / 8)
-
-
-def test_a_piped_binary_file(monkeypatch):
-    np.save("a.npy", RECORDS)
-    pipe = io.TextIOWrapper(io.BytesIO(Path("a.npy").read_bytes()))
+@pytest.mark.parametrize("name", ["plain.csv", "packed.gz", "a.npy"])
+def test_a_pipe_is_copied_for_as_long_as_its_search_lives(name, monkeypatch, tmp_path):
+    WRITERS[name](name)
+    pipe = io.TextIOWrapper(io.BytesIO(Path(name).read_bytes()))
     monkeypatch.setattr(sys, "stdin", pipe)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     search = stream("-").whole()
-    check(copy.deepcopy(search))
-    assert np.isnan(pickle.loads(pickle.dumps(search)).details(ASKED)["F1"]).all()
+    sent = pickle.loads(pickle.dumps(search))
+    check(sent)
+    del search
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+    assert np.isnan(sent.details(ASKED)["F1"]).all()
 
 
 @pytest.mark.parametrize("name", ["plain.csv", "a.npy"])

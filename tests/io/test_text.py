@@ -162,7 +162,7 @@ def test_odd_but_clear_tables(saved, content):
         ('2F\n1.5\n""\n2.5\n', "line 3.*--drop-nan"),
         ('2F,note\n1.5,a\n2.5,"b\n3.5,c\n4.5,d\n', "line 3.*quote"),
         ("# freq 2F\n9 1.5\n# 2F freq\n2.5 9\n", "different columns"),
-        ("1.5\n" * 300 + "1" * 2**20 + "1\n", "line 301.*limit"),
+        ("1.5\n" * 300 + "1" * 2**21 + "\n", "line 301.*limit"),
         ("1 " * 10_001, "10,001 columns"),
         ("#\n" * 10_001, "limit of 10,000 lines"),
     ],

@@ -1,13 +1,19 @@
-"""From a line list's columns to the interval that each line and harmonic covers."""
+"""From a line list's columns to the interval that each line and harmonic covers.
+
+Harmonic k of a comb lies at f_k = offset + k * spacing, and one line is a first
+harmonic. The widths of a comb of type 2 are multiplied by k up to O3, and since O4 by
+f_k over that of the first visible harmonic, as in lalpulsar's `lineFileParser`.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesmax.errors import InputError
-from bayesmax.io.line_lists.names import NAME_THEM, Role
+from bayesmax.io.line_lists.names import NAME_THEM
 
 # A comb of 0.01 Hz across the whole of LIGO's band has fewer.
 MAX_LINES = 1_000_000
@@ -16,7 +22,6 @@ MAX_LINES = 1_000_000
 _SINGLE, _COMB, _SCALING_COMB, _BAND = range(4)
 
 Values = NDArray[np.float64]
-Require = Callable[[NDArray[np.bool_], str], None]
 
 
 @dataclass(frozen=True)
@@ -38,88 +43,69 @@ class LineList:
 
 
 def expand(
-    columns: Mapping[Role, Values],
-    comments: Sequence[str],
+    columns: Mapping[str, Values],
+    labels: Sequence[str],
     locate: Callable[[int], str],
     is_o4: bool = False,
 ) -> LineList:
     """Check a list's columns, and work out its intervals.
 
     Args:
-        columns: A complete set of columns, with frequencies in Hz.
-        comments: Each row's text, or `""`.
+        columns: A complete set of columns by their roles, with frequencies in Hz.
+        labels: Each row's text, or `""`.
         locate: Says where a row is, for messages.
         is_o4: Whether the list is known to be of O4 or later. A band shows that too.
     """
 
-    def require(sound: NDArray[np.bool_], complaint: str) -> None:
-        if not sound.all():
-            row = int(sound.argmin())
-            cells = {str(role): f"{columns[role][row]:.12g}" for role in columns}
+    def require(sound: Any, complaint: str) -> None:
+        if not np.all(sound):
+            row = int(np.argmin(sound))
+            cells = {role: f"{column[row]:.12g}" for role, column in columns.items()}
             raise InputError(f"{locate(row)}: {complaint.format(**cells)}")
 
     for role, column in columns.items():
         require(np.isfinite(column), f"{role} is {{{role}}}. Give a finite number.")
-    if Role.LOW in columns:
-        return _intervals(columns, comments, require)
-    return _lines(columns, comments, require, is_o4)
-
-
-def _intervals(
-    columns: Mapping[Role, Values], comments: Sequence[str], require: Require
-) -> LineList:
-    low, high = columns[Role.LOW], columns[Role.HIGH]
+    if "low" not in columns:
+        return _lines(columns, labels, require, is_o4)
+    low, high = columns["low"], columns["high"]
+    centre = columns.get("frequency", low)
     require(
         low <= high,
         "{low} to {high} is not an interval. Give the lower and then the upper "
         f"frequency, not a centre and a width. Or else: {NAME_THEM}",
     )
-    if (centre := columns.get(Role.FREQUENCY)) is not None:
-        require(
-            (low <= centre) & (centre <= high),
-            "{frequency} is not between {low} and {high}. If those are widths, name "
-            "their columns left_width and right_width.",
-        )
-    labels = [
-        comment or f"{start:.10g} to {stop:.10g} Hz"
-        for comment, start, stop in zip(comments, low, high, strict=True)
-    ]
+    require(
+        (low <= centre) & (centre <= high),
+        "{frequency} is not between {low} and {high}. If those are widths, name "
+        "their columns left_width and right_width.",
+    )
+    rows = zip(labels, low, high, strict=True)
+    labels = [text or f"{start:.10g} to {stop:.10g} Hz" for text, start, stop in rows]
     return LineList(low, high, labels, detector_frame=False)
 
 
 def _lines(
-    columns: Mapping[Role, Values],
-    comments: Sequence[str],
-    require: Require,
-    is_o4: bool,
+    columns: Mapping[str, Values], labels: Sequence[str], require: Any, is_o4: bool
 ) -> LineList:
-    """Harmonic k lies at f_k = offset + k * spacing. One line is a first harmonic.
-
-    The widths of a comb of type 2 are multiplied by k up to O3, and since O4 by f_k
-    over that of the first visible harmonic, as in lalpulsar's `lineFileParser`.
-    """
-    spacing = columns[Role.FREQUENCY]
+    spacing = columns["frequency"]
     zero, one = np.zeros_like(spacing), np.ones_like(spacing)
-    kind = columns.get(Role.TYPE, one * (_COMB if Role.FIRST in columns else _SINGLE))
-    half = columns.get(Role.HALF_WIDTH, columns.get(Role.WIDTH, zero) / 2)
-    left, right = columns.get(Role.LEFT, half), columns.get(Role.RIGHT, half)
-    first, last = columns.get(Role.FIRST, one), columns.get(Role.LAST, one)
+    kind = columns.get("type", one * (_COMB if "first" in columns else _SINGLE))
+    half = columns.get("half_width", columns.get("width", zero) / 2)
+    left, right = columns.get("left", half), columns.get("right", half)
+    first, last = columns.get("first", one), columns.get("last", one)
     require(
         np.isin(kind, (_SINGLE, _COMB, _SCALING_COMB, _BAND)),
         "{type} is not a type of line. LIGO's second column is 0 (a line), 1 (a comb), "
         "2 (a comb that widens) or 3 (a band). Check that this is a line list.",
     )
     require(spacing > 0, "the frequency is {frequency}. Give a positive one, in Hz.")
-    require(
-        (left >= 0) & (right >= 0),
-        "a width is negative. Give each as a distance from the line's frequency.",
-    )
+    require(np.minimum(left, right) >= 0, "a width is negative. Leave out its sign.")
     require(
         (first >= 0) & (first <= last) & (first % 1 == 0) & (last % 1 == 0),
         "the harmonics run from {first} to {last}. Give whole numbers from 0 up, the "
         "lower one first.",
     )
-    is_comb = np.isin(kind, (_COMB, _SCALING_COMB))
+    is_comb, is_scaled = np.isin(kind, (_COMB, _SCALING_COMB)), kind == _SCALING_COMB
     # A single line has no harmonics, which some lists write as 0 to 0.
     first, last = np.where(~is_comb & (last == 0), 1, [first, last])
     counts = np.minimum(last - first + 1, MAX_LINES + 1).astype(np.intp)
@@ -131,20 +117,15 @@ def _lines(
 
     row = np.repeat(np.arange(counts.size), counts)
     harmonic = first[row] + np.arange(row.size) - (counts.cumsum() - counts)[row]
-    offset, is_scaled = columns.get(Role.OFFSET, zero), kind == _SCALING_COMB
+    offset = columns.get("offset", zero)
     centre = offset[row] + harmonic * spacing[row]
     growth = np.where(is_scaled[row], harmonic, 1)
     if is_o4 or _BAND in kind:
         lowest = np.where(is_scaled, offset + first * spacing, 1)
         require(lowest > 0, "this comb widens, so it must start above 0 Hz.")
         growth = np.where(is_scaled[row], centre / lowest[row], 1)
-    numbered = (is_comb | (last > 1)).tolist()
-    labels = [
-        (comments[at] or f"{frequency:.10g} Hz")
-        + (f" (harmonic {k:.0f})" if numbered[at] else "")
-        for at, frequency, k in zip(
-            row.tolist(), centre.tolist(), harmonic.tolist(), strict=True
-        )
-    ]
+    endings = np.where(is_comb | (last > 1), " (harmonic {:.0f})", "").tolist()
+    lines = zip(row.tolist(), centre.tolist(), harmonic.tolist(), strict=True)
+    labels = [(labels[i] or f"{f:.10g} Hz") + endings[i].format(k) for i, f, k in lines]
     low, high = centre - growth * left[row], centre + growth * right[row]
     return LineList(low, high, labels, detector_frame=True)

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
+from itertools import chain
 
 import numpy as np
 
@@ -25,25 +25,26 @@ _CONTROL = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
 _SNIFFED_BYTES = 1024
 
 
-def line_blocks(
-    handle: BinaryIO, source: str, size: int
-) -> Iterator[tuple[int, bytes]]:
+def line_blocks(source: Source, size: int) -> Iterator[tuple[int, bytes]]:
     """Yield blocks of about `size` bytes, each with the number of its first line.
 
     Every block ends in a line feed, but for a last line that the file leaves
     open, which comes as a block of its own.
     """
     number, rest = 1, b""
-    for data in _line_feeds(_decoded(handle, source, size)):
+    for data in _line_feeds(_decoded(source, size)):
         end = data.rfind(b"\n") + 1
         if end:
             block, rest = b"".join((rest, memoryview(data)[:end])), data[end:]
-            _check_lengths(block, source, number)
             yield number, block
             number += count_lines(block)
         else:
             rest += data
-        _check_lengths(rest, source, number)
+        if len(rest) > MAX_LINE_BYTES:
+            raise InputError(
+                f"{source.name}, line {number}: it is longer than the limit of "
+                f"{MAX_LINE_BYTES:,} bytes. Save one line for each template."
+            )
     if rest:
         yield number, rest
 
@@ -51,14 +52,13 @@ def line_blocks(
 def blocks_from(source: Source, line: int) -> Iterator[tuple[int, int, bytes]]:
     """Yield the text from a line on, with each block's line number and offset."""
     offset = 0
-    with source.open(last=True) as handle:
-        for number, block in line_blocks(handle, source.name, BLOCK_BYTES):
-            start = 0
-            while number < line and start < len(block):
-                start, number = block.find(b"\n", start) + 1 or len(block), number + 1
-            if start < len(block):
-                yield number, offset + start, block[start:]
-            offset += len(block)
+    for number, block in line_blocks(source, BLOCK_BYTES):
+        start = 0
+        while number < line and start < len(block):
+            start, number = block.find(b"\n", start) + 1 or len(block), number + 1
+        if start < len(block):
+            yield number, offset + start, block[start:]
+        offset += len(block)
 
 
 def count_lines(block: bytes | memoryview) -> int:
@@ -77,25 +77,21 @@ def split_lines(block: bytes) -> list[str]:
     return text.removesuffix("\n").split("\n")
 
 
-def _decoded(handle: BinaryIO, source: str, size: int) -> Iterator[bytes]:
-    data = handle.read(max(size, _SNIFFED_BYTES))
-    found = (name for mark, name in _ENCODINGS if re.match(mark, data))
-    encoding = next(found, None)
-    decoder = encoding and codecs.getincrementaldecoder(encoding)("replace")
-
-    def recode(raw: bytes) -> bytes:
-        return decoder.decode(raw).encode() if decoder else raw
-
-    data = recode(data).removeprefix(codecs.BOM_UTF8)
-    if control := _CONTROL.search(data, 0, _SNIFFED_BYTES):
-        raise InputError(
-            f"{source} is a binary file of no known format, or text with a control "
-            f"character ({control[0][0]:#04x}) in it. Pass a text table, or a .npy, "
-            ".npz, HDF5, Parquet or FITS file."
-        )
-    yield data
-    while data := handle.read(size):
-        yield recode(data)
+def _decoded(source: Source, size: int) -> Iterator[bytes]:
+    with source.open() as handle:
+        start = handle.read(max(size, _SNIFFED_BYTES))
+        chunks: Iterator[bytes] = chain([start], iter(lambda: handle.read(size), b""))
+        if names := [name for mark, name in _ENCODINGS if re.match(mark, start)]:
+            chunks = map(str.encode, codecs.iterdecode(chunks, names[0], "replace"))
+        first = next(chunks, b"").removeprefix(codecs.BOM_UTF8)
+        if control := _CONTROL.search(first, 0, _SNIFFED_BYTES):
+            raise InputError(
+                f"{source.name} is a binary file of no known format, or text with a "
+                f"control character ({control[0][0]:#04x}) in it. Pass a text table, "
+                "or a .npy, .npz, HDF5, Parquet or FITS file."
+            )
+        yield first
+        yield from chunks
 
 
 def _line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
@@ -107,16 +103,3 @@ def _line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         yield data
-
-
-def _check_lengths(block: bytes, source: str, number: int) -> None:
-    start = 0
-    while len(block) - start > MAX_LINE_BYTES:
-        end = block.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
-        if end < 0:
-            raise InputError(
-                f"{source}, line {number + count_lines(block[:start])}: the line is "
-                f"longer than the limit of {MAX_LINE_BYTES:,} bytes. Save the table "
-                "with one line for each template."
-            )
-        start = end + 1

@@ -9,6 +9,7 @@ from bayesmax.io.text import tokens
 from bayesmax.io.text.tokens import MISSING, WHITESPACE, is_number
 
 _BRACKETED = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
+_BEFORE_UNIT = re.compile(rf"\n(?=({_BRACKETED.pattern})(\n|$))")
 _UNIT = re.compile(
     rf"{_BRACKETED.pattern}|[-=:]*|units?|none"
     r"|([kmuµμn]?hz|rad(ians)?|deg(rees)?|s)([/ ]s(\^?-?\d)?)?",
@@ -17,6 +18,10 @@ _UNIT = re.compile(
 _OTHER_UNIT = re.compile(r"(?i)deg|hour|[kmuµμn]hz")
 _PROSE = {"against", "and", "for", "from", "in", "of", "the", "values", "versus", "vs"}
 _DAMAGED_NUMBER = re.compile(rf"(?<!\w)[-+]?\d+[.,]\d|{tokens.SPREADSHEET_ERROR}")
+
+Rows = Sequence[Sequence[str]]
+# The number of the header's line and the columns' names, or 0 and no names.
+Header = tuple[int, Sequence[str]]
 
 
 def is_units(line: str) -> bool:
@@ -28,7 +33,7 @@ def is_units(line: str) -> bool:
 def units_in(lines: Sequence[str], delimiter: str, count: int) -> dict[int, str]:
     """Return each column's unit, if a row of units gives another than Hz or radians."""
     for line in filter(_OTHER_UNIT.search, filter(is_units, lines)):
-        cells = tokens.split(line.lstrip("#% "), delimiter)
+        cells = [c.strip("-") for c in tokens.split(line.lstrip("#% "), delimiter)]
         # With too few of them, nothing shows which column each belongs to.
         return dict(enumerate(cells if len(cells) >= count else "?" * count))
     return {}
@@ -40,36 +45,26 @@ def is_title(row: Sequence[str]) -> bool:
     return not is_value and not any(_DAMAGED_NUMBER.match(cell) for cell in row)
 
 
-def _names(line: str, delimiter: str, widths: range) -> tuple[str, ...]:
+def _names(line: str, delimiter: str, widths: range) -> list[str]:
     """Split a line into as many names as there are columns, if it can be."""
-    if not tokens.is_comment(line):
-        is_single = widths == range(1, 2) and not re.search("[,;\t]", line)
-        options = [
-            [line.strip().strip('"')] if is_single else tokens.split(line, delimiter)
-        ]
-    else:
+    options = [tokens.split(line, delimiter)]
+    if tokens.is_comment(line):
         text = re.sub(r"(?i)^[#%\s]*(columns?:)?", "", line.replace("\xa0", " "))
         # numpy.savetxt does not make the header's delimiter match that of the rows.
-        options = [tokens.split(text, mark) for mark in (delimiter, ",", WHITESPACE)]
-        options = [[name.rstrip(",") for name in names] for names in options]
-        options = [names for names in options if _PROSE.isdisjoint(names)]
+        splits = (tokens.split(text, mark) for mark in (delimiter, ",", WHITESPACE))
+        options = [[x.rstrip(",") for x in n] for n in splits if _PROSE.isdisjoint(n)]
+    elif widths == range(1, 2) and not re.search("[,;\t]", line):
+        options = [[tokens.unquoted(line)]]
     for names in options:
         if len(names) not in widths:
-            names = _attach_units(names)
+            # A unit in brackets belongs to the name before it.
+            names = _BEFORE_UNIT.sub(" ", "\n".join(names)).split("\n")
         if len(names) >= widths.start and tokens.filled(names) < widths.stop:
-            return tuple(names[: max(tokens.filled(names), widths.start)])
-    return ()
+            return names[: max(tokens.filled(names), widths.start)]
+    return []
 
 
-def _attach_units(words: Sequence[str]) -> list[str]:
-    names: list[str] = []
-    for word in words:
-        is_unit = names and _BRACKETED.fullmatch(word)
-        names.append(f"{names.pop()} {word}" if is_unit else word)
-    return names
-
-
-def numeric_columns(rows: Sequence[Sequence[str]]) -> tuple[range, list[int]]:
+def numeric_columns(rows: Rows) -> tuple[range, list[int]]:
     """Return the numbers of cells that a usual row may have, and which are numbers."""
     widths = Counter(map(len, rows))
     width = max(widths, key=lambda each: (widths[each], each))
@@ -80,9 +75,7 @@ def numeric_columns(rows: Sequence[Sequence[str]]) -> tuple[range, list[int]]:
     return range(used, width + 1), numeric
 
 
-def find_header(
-    lines: Mapping[int, str], delimiter: str, rows: Sequence[Sequence[str]]
-) -> tuple[int, tuple[str, ...]]:
+def find_header(lines: Mapping[int, str], delimiter: str, rows: Rows) -> Header:
     """Return the header's line and names: the last to fit, a familiar one first."""
     widths, numeric = numeric_columns(rows)
     comments = [i for i in lines if tokens.is_comment(lines[i])]

@@ -5,16 +5,14 @@ labels may hold delimiters unquoted, so only their first run of numbers is regul
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from bayesmax.errors import InputError
 from bayesmax.io.blocks import check_width, quoted
-from bayesmax.io.programs import JOB_START
-from bayesmax.io.text import tokens
-from bayesmax.io.text.decoding import split_lines
-from bayesmax.io.text.headers import is_title, is_units, numeric_columns, units_in
+from bayesmax.io.text import headers, tokens
+from bayesmax.io.text.headers import Header, Rows, is_title, is_units
 from bayesmax.io.text.tokens import MISSING, WHITESPACE, first_numbers, is_number
 
 MAX_HEADER_LINES = 10_000
@@ -28,10 +26,8 @@ _SAMPLE_BYTES = 1 << 21
 _SHORTEST_TITLE = 4
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
-Rows = Sequence[Sequence[str]]
-# Given the lines above the rows, the delimiter and some rows, it returns the number of
-# the header's line and the columns' names, or 0 and no names.
-FindHeader = Callable[[Mapping[int, str], str, Rows], tuple[int, tuple[str, ...]]]
+# Given the lines above the rows, the delimiter and some rows.
+FindHeader = Callable[[Mapping[int, str], str, Rows], Header]
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,6 @@ class Layout:
         comments: The comment lines above it.
         sample: The cells of the first rows, by line number.
         width: The cells in a usual row, counting empty ones at its end.
-        padded: Whether blanks align the columns.
     """
 
     delimiter: str
@@ -56,32 +51,28 @@ class Layout:
     comments: tuple[str, ...]
     sample: dict[int, list[str]]
     width: int
-    padded: bool = False
 
 
-def head(blocks: Iterator[tuple[int, bytes]], source: str) -> list[str]:
+def head(text: Iterable[str], source: str) -> list[str]:
     """Return enough of the first lines to show the header and some rows."""
     lines: list[str] = []
     rows = size = row_bytes = 0
     most_lines, most_bytes = MAX_HEADER_LINES, _MAX_HEADER_BYTES
-    for _, block in blocks:
-        if not block.endswith(b"\n") and any(map(JOB_START.match, lines)):
-            break  # A program's cut row says nothing about its columns.
-        for line in split_lines(block):
-            lines.append(line)
-            size += len(line)
-            if not tokens.is_comment(line) and not tokens.is_blank(line):
-                rows, row_bytes = rows + 1, row_bytes + len(line)
-            elif line.startswith("# PyFstat:"):
-                most_lines, most_bytes = _LISTING_LINES, _LISTING_BYTES
-            is_long = len(lines) > most_lines or size > most_bytes
-            if is_long and not rows:
-                raise InputError(
-                    f"{source} has no row within the limit of {most_lines:,} "
-                    f"lines or {most_bytes >> 20} MiB. Shorten its header."
-                )
-            if is_long or rows >= _SAMPLE_ROWS or row_bytes > _SAMPLE_BYTES:
-                return lines
+    for line in text:
+        lines.append(line)
+        size += len(line)
+        if not tokens.is_comment(line) and not tokens.is_blank(line):
+            rows, row_bytes = rows + 1, row_bytes + len(line)
+        elif line.startswith("# PyFstat:"):
+            most_lines, most_bytes = _LISTING_LINES, _LISTING_BYTES
+        is_long = len(lines) > most_lines or size > most_bytes
+        if is_long and not rows:
+            raise InputError(
+                f"{source} has no row within the limit of {most_lines:,} lines or "
+                f"{most_bytes >> 20} MiB. Shorten its header."
+            )
+        if is_long or rows >= _SAMPLE_ROWS or row_bytes > _SAMPLE_BYTES:
+            break
     return lines
 
 
@@ -106,13 +97,22 @@ def detect(
         first = min(content, default=1)
         return Layout(WHITESPACE, names, {}, first, header, {}, len(names))
 
-    widths, numeric = numeric_columns(body)
-    is_sound = _like_list(body) if is_ragged else _like_table(widths.start, numeric)
+    widths, numeric = headers.numeric_columns(body)
+    runs = list(map(first_numbers, body))
+    leads = 2 * sum(run.start == 0 for run in runs) > len(runs)
+
+    def is_sound(row: Sequence[str]) -> bool:
+        """Whether a row has its numbers where the later rows have theirs."""
+        if is_ragged:
+            is_short = len(first_numbers(row)) < min(2, *map(len, runs))
+            return not is_short and (is_number(row[0]) or not leads)
+        fits = tokens.filled(row) <= widths.start <= len(row)
+        values = [row[i] for i in numeric if fits and row[i] not in MISSING]
+        return bool(values) and all(map(is_number, values))
+
     sound = (i for i, row in rows.items() if is_sound(row))
     first = next(sound, None) or next(i for i, row in rows.items() if row in body)
-    above = {
-        i: x for i, x in numbered.items() if i < first and (i in rows or i in comments)
-    }
+    above = {i: numbered[i] for i in sorted([*rows, *comments]) if i < first}
     at, names = find_header(above, delimiter, body)
     may_have_titles = not names or (is_ragged and at in comments)
     # A damaged first row must not pass for a title or for a row of units.
@@ -122,17 +122,16 @@ def detect(
             first = i
             break
     sample = {i: row for i, row in rows.items() if i >= first}
-    check_width(source, widths[-1])
     return Layout(
         delimiter,
-        names or ("",) * widths.start,
-        units_in([above[i] for i in above if at < i < first], delimiter, len(names)),
+        tuple(names) or ("",) * widths.start,
+        headers.units_in(
+            [above[i] for i in above if at < i < first], delimiter, len(names)
+        ),
         first,
         tuple(line for i, line in comments.items() if i < first),
         sample,
         widths[-1],
-        delimiter == WHITESPACE
-        and any(content[i] != " ".join(rows[i]) for i in sample),
     )
 
 
@@ -175,28 +174,6 @@ def _body(rows: Rows) -> Rows:
     return numeric[(len(numeric) - 1) // 2 :]
 
 
-def _like_table(used: int, numeric: Sequence[int]) -> Callable[[Sequence[str]], bool]:
-    """Return the test for a row with the usual cells, and numbers where others have."""
-
-    def is_sound(row: Sequence[str]) -> bool:
-        if not tokens.filled(row) <= used <= len(row):
-            return False
-        values = [row[column] for column in numeric if row[column] not in MISSING]
-        return bool(values) and all(map(is_number, values))
-
-    return is_sound
-
-
-def _like_list(body: Rows) -> Callable[[Sequence[str]], bool]:
-    """Return the test for a row whose first numbers stand as those of others do."""
-    runs = list(map(first_numbers, body))
-    leads = 2 * sum(run.start == 0 for run in runs) > len(runs)
-    least = min(2, *map(len, runs))
-    return lambda row: (
-        len(first_numbers(row)) >= least and (is_number(row[0]) or not leads)
-    )
-
-
 def _may_be_listed(row: Sequence[str]) -> bool:
     """Whether a line has too many digits to be the title of a list."""
     count = len(first_numbers(row))
@@ -213,18 +190,14 @@ def _delimiter(
     for mark in tokens.DELIMITERS:
         rows = [tokens.split(line, mark) for line in later]
         check_width(source, min(map(len, rows), default=0))
+        rows = [row for row in rows if len(row) > 1 or mark == WHITESPACE]
         splits[mark] = [row for row in rows if any(map(is_number, row))]
     most = max(map(len, splits.values()))
-    fitting = [
-        mark
-        for mark, rows in splits.items()
-        if 2 * len(rows) > most
-        and (mark == WHITESPACE or 2 * sum(len(row) > 1 for row in rows) >= len(rows))
-    ]
+    fitting = [mark for mark in splits if 2 * len(splits[mark]) > most]
     widths = {mark: set(map(len, rows)) for mark, rows in splits.items()}
     if "\t" in fitting and len(widths["\t"]) > 1 and len(widths[WHITESPACE]) == 1:
         fitting.remove("\t")  # These tabs only align the columns.
-    header = _line_above(lines if is_ragged else content, fitting) if fitting else ""
+    header = _line_above(lines if is_ragged else content, fitting)
     if WHITESPACE in fitting and "," in fitting:
         if widths[WHITESPACE] == {1}:
             # Rows such as 12,5 may be one number or two.

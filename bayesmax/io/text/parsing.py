@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
-from math import isfinite, isnan
+from math import isfinite
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesmax.errors import InputError
 from bayesmax.io.arrays import floats
@@ -46,71 +47,51 @@ class Parser:
 
     def parse(self, number: int, block: bytes) -> Iterator[Block]:
         """Yield the rows of a block whose first line has this number."""
-        if (columns := self._quickly(block)) is not None:
-            yield self._located(columns, number, block)
-            return
-        start = 0
+        if columns := self._quickly(block):
+            yield Block(columns, partial(self._locate, number, block))
+        start = len(block) if columns else 0
         while start < len(block):
-            end = block.find(b"\n", start + _PIECE_BYTES) + 1 or len(block)
-            piece = block[start:end]
+            piece = block[start : block.find(b"\n", start + _PIECE_BYTES) + 1 or None]
             columns = self._quickly(piece) or self._slowly(number, piece)
-            yield self._located(columns, number, piece)
-            start, number = end, number + count_lines(piece)
+            yield Block(columns, partial(self._locate, number, piece))
+            start, number = start + len(piece), number + count_lines(piece)
 
     def rows(self, number: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
         """Yield the line number and cells of each row of data."""
         names, delimiter = list(self.layout.names), self.layout.delimiter
         for line_number, line in enumerate(split_lines(block), number):
-            if tokens.is_blank(line) or tokens.is_comment(line):
-                continue
             row = tokens.split(line, delimiter)
-            if (
-                '"' in line
-                and delimiter != tokens.WHITESPACE
-                and _is_open(line, delimiter)
-            ):
-                raise InputError(
-                    f"{self.source}, line {line_number}: a quote is not closed. Repair "
-                    "the row; a cell cannot span lines."
-                )
             # Files that were joined repeat their header.
             is_header = any(names) and row[: len(names)] == names
-            if not is_header and (any(row) or len(row) == 1):
+            is_skipped = is_header or tokens.is_blank(line) or tokens.is_comment(line)
+            if not is_skipped and (any(row) or len(row) == 1):
                 yield line_number, row
 
-    def _located(self, columns: list[Floats], number: int, block: bytes) -> Block:
-        def locate(row: int) -> str:
-            return f"line {next(islice(self.rows(number, block), row, None))[0]}"
-
-        return Block(columns, locate)
+    def _locate(self, number: int, block: bytes, row: int) -> str:
+        return f"line {next(islice(self.rows(number, block), row, None))[0]}"
 
     def _quickly(self, block: bytes) -> list[Floats] | None:
         if self.layout.delimiter != tokens.WHITESPACE:
             return self._by_arrow(block, block)
-        is_plain = not self.layout.padded and b"\t" not in block
-        columns = self._by_arrow(block, block) if is_plain else None
+        columns = None if b"\t" in block else self._by_arrow(block, block)
         return columns or self._by_arrow(_squeezed(block), block)
 
-    def _by_arrow(
-        self, data: bytes | NDArray[np.uint8], block: bytes
-    ) -> list[Floats] | None:
+    def _by_arrow(self, data: Any, block: bytes) -> list[Floats] | None:
         import pyarrow as pa
-        import pyarrow.csv as arrow_csv
+        from pyarrow import csv
 
         # Arrow's threads could outlive the interpreter while holding Python's memory.
         buffer = pa.allocate_buffer(len(data))
-        memoryview(buffer).cast("B")[:] = data  # type: ignore[assignment]
+        memoryview(buffer).cast("B")[:] = data
         order = (*self.indices, *self.optional)
-        wanted = [str(index) for index in order if index not in self.given_up]
+        names = [str(index) for index in range(self.layout.width)]
+        wanted = [names[index] for index in order if index not in self.given_up]
         try:
-            table = arrow_csv.read_csv(
+            table = csv.read_csv(
                 buffer,
-                arrow_csv.ReadOptions(
-                    column_names=[str(index) for index in range(self.layout.width)],
-                    block_size=MAX_LINE_BYTES,
-                ),
-                arrow_csv.ParseOptions(delimiter=self.layout.delimiter),
-                arrow_csv.ConvertOptions(
+                csv.ReadOptions(column_names=names, block_size=MAX_LINE_BYTES),
+                csv.ParseOptions(delimiter=self.layout.delimiter),
+                csv.ConvertOptions(
                     include_columns=wanted,
                     column_types=dict.fromkeys(wanted, pa.float64()),
                     null_values=tokens.MISSING,
@@ -131,36 +112,30 @@ class Parser:
         return [found.get(i, np.broadcast_to(np.nan, len(table))) for i in order]
 
     def _slowly(self, number: int, block: bytes) -> list[Floats]:
-        width = len(self.layout.names)
+        width, mark, values = len(self.layout.names), self.decimal, []
         names = {i: quoted(label(self.layout.names, i)) for i in self.indices}
-        values = []
         for line, row in self.rows(number, block):
+            place = f"{self.source}, line {line}:"
+            is_open = any(cell[:1] == '"' and cell.count('"') == 1 for cell in row)
+            if is_open and self.layout.delimiter != tokens.WHITESPACE:
+                raise InputError(
+                    f"{place} a quote is not closed. Close it on its line."
+                )
             if len(row) < width or tokens.filled(row) > self.layout.width:
                 raise InputError(
-                    f"{self.source}, line {line}: the row has {len(row)} cell(s) where "
-                    f"the table has {width}, starting with {quoted(row[0])}. Repair or "
-                    "remove that line."
+                    f"{place} the row has {len(row)} cell(s) where the table has "
+                    f"{width}, starting with {quoted(row[0])}. Repair or remove it."
                 )
-            place = f"{self.source}, line {line}: "
-            cells = [
-                parsed(row[i], self.decimal, place + names[i]) for i in self.indices
-            ]
-            spare = {i: tokens.value(row[i], self.decimal) for i in self.optional}
+            cells = [parsed(row[i], mark, f"{place} {names[i]}") for i in self.indices]
+            spare = {i: tokens.value(row[i], mark) for i in self.optional}
             if all(map(isfinite, cells)):
-                self.given_up.update(
-                    i for i, x in spare.items() if x is None or isnan(x)
-                )
+                self.given_up.update(i for i, x in spare.items() if x is None or x != x)
             values.append([*cells, *spare.values()])
         count = len(self.indices) + len(self.optional)
         return list(np.array(values, float).reshape(-1, count).T.copy())
 
 
-def _is_open(line: str, delimiter: str) -> bool:
-    pieces = map(str.lstrip, tokens.pieces(line, delimiter))
-    return any(piece.startswith('"') and piece.count('"') % 2 for piece in pieces)
-
-
-def _squeezed(block: bytes) -> NDArray[np.uint8]:
+def _squeezed(block: bytes) -> np.ndarray:
     """Leave one space between cells and none around them, as Arrow needs."""
     data = np.frombuffer(block.replace(b"\t", b" "), np.uint8)
     spare = data == _SPACE

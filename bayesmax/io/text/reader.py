@@ -28,8 +28,8 @@ _CONSEQUENCE = (
 
 def text_table(source: Source, decimal: str | None) -> Table:
     """Describe a text table."""
-    with source.open() as handle:
-        lines = head(line_blocks(handle, source.name, _HEAD_BYTES), source.name)
+    if not (lines := head(_first_lines(source), source.name)):
+        raise InputError(f"{source.name} is empty. Check that the job wrote its rows.")
     layout = detect(lines, source.name, decimal, find_header)
     path = None if source.once else source.path
     text, rows = "\n".join(layout.comments), tuple(layout.sample.values())
@@ -50,7 +50,16 @@ def text_table(source: Source, decimal: str | None) -> Table:
             "(--decimal .) for two."
         )
     blocks = partial(_blocks, source, layout, decimal)
-    return Table(source.name, layout.names, blocks, layout.units, origin, source.once)
+    return Table(source.name, layout.names, blocks, layout.units, origin)
+
+
+def _first_lines(source: Source) -> Iterator[str]:
+    is_job = False
+    for _, block in line_blocks(source, _HEAD_BYTES):
+        # A program's cut row says nothing about its columns.
+        if block.endswith(b"\n") or not is_job:
+            yield from (lines := split_lines(block))
+            is_job = is_job or any(map(JOB_START.match, lines))
 
 
 def _blocks(
@@ -61,10 +70,7 @@ def _blocks(
     cells = [(line, row[i]) for line, row in sample for i in indices if i < len(row)]
     mark = decimal or decimal_mark(cells, layout.delimiter, source.name)
     parser = Parser(source.name, layout, indices, mark, reading.optional)
-    is_noted = reading.budget and len(layout.names) > len(indices)
-    reading.take = notes = (
-        TextRows(source, parser, reading.budget) if is_noted else None
-    )
+    reading.take = notes = TextRows(source, parser)
     if _starts_with_column_numbers(layout):
         warn(
             f"{source.name}, line {layout.first_line} was read as data, but looks like "
@@ -74,7 +80,7 @@ def _blocks(
     jobs, finished, above, is_cut = int(bool(layout.sample)), 0, b"", False
     later: list[str] = []
     for number, offset, lines in blocks_from(source, layout.first_line):
-        block, comments = without_comments(lines)
+        (block, comments), before = without_comments(lines), reading.rows
         later += comments if origin.n_rows else []
         jobs += _joined_jobs(reading, comments) if layout.sample and comments else 0
         finished += sum(line.strip('%",; \t') == "DONE" for line in comments)
@@ -85,11 +91,9 @@ def _blocks(
                 f"{quoted(split_lines(block)[0].strip())}. {_CONSEQUENCE} If the row "
                 "is whole, end it with a line break."
             )
-        else:
-            parsed = list(parser.parse(number, block)) if block else []
-            if notes:
-                notes.add(offset, lines, block, parsed)
-            yield from parsed
+        elif block:
+            yield from parser.parse(number, block)
+        notes.add(offset, lines, block, reading.rows - before)
         above = block
     promised = promised_rows(origin, later, layout.names)
     if reading.rows < promised and not is_cut:
@@ -106,13 +110,11 @@ def _blocks(
 
 
 def _starts_with_column_numbers(layout: Layout) -> bool:
-    if any(layout.names) or layout.delimiter == tokens.WHITESPACE:
-        return False
-    first, *others = layout.sample.values()
+    first, *others = [*layout.sample.values(), []]
     counted = list(filter(None, first))
-    return counted == [str(i) for i in range(len(counted))] and any(
-        "." in cell for row in others for cell in row
-    )
+    is_bare = not any(layout.names) and layout.delimiter != tokens.WHITESPACE
+    has_decimals = any("." in cell for row in others for cell in row)
+    return is_bare and has_decimals and counted == list(map(str, range(len(counted))))
 
 
 def _joined_jobs(reading: Reading, comments: Sequence[str]) -> int:
@@ -143,26 +145,19 @@ def _joined_jobs(reading: Reading, comments: Sequence[str]) -> int:
 
 def _is_cut(parser: Parser, origin: Origin, line: bytes, above: bytes) -> bool:
     """Judge a last line that has no line break."""
-    try:
-        rows = [row for _, row in parser.rows(0, line)]
-    except InputError:
-        return True
+    width, rows = len(parser.layout.names), [row for _, row in parser.rows(0, line)]
     if not rows:
         return False
-    width = len(parser.layout.names)
     # Search programs end every row. People and spreadsheets often leave the last open.
-    if origin.program or len(rows[0]) < width:
+    if origin.program or len(rows[0]) < width or line.count(b'"') % 2:
         return True
     tail = b"\n".join(above.rsplit(b"\n", _MOST_COMPARED + 1)[-_MOST_COMPARED - 1 :])
     others = [row[width - 1] for _, row in parser.rows(0, tail)]
     if len(others) < _FEWEST_COMPARED or not all(map(tokens.is_number, others)):
         return False
     last = rows[0][width - 1]
-    return (
-        not tokens.is_number(last)
-        or len(last) < min(map(len, others))
-        or _decimals(last) < min(map(_decimals, others))
-    )
+    is_shorter = any(size(last) < min(map(size, others)) for size in (len, _decimals))
+    return is_shorter or not tokens.is_number(last)
 
 
 def _decimals(cell: str) -> int:
