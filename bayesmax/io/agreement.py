@@ -10,25 +10,18 @@ from bayesmax.io.columns import canonical
 
 def statistic_name(files: Sequence[Reading]) -> str:
     """Name the files' statistic, or refuse them if they hold different quantities."""
-    first, *others = [each for each in files if each.names[each.indices[0]]] or files[
-        :1
-    ]
-    for other in others:
-        if canonical(other.name) != canonical(first.name):
+    named = [each for each in files if each.names[each.indices[0]]] or files[:1]
+    statistics = {canonical(each.name): each for each in named}
+    axes = {_axis(each): each for each in files}
+    for argument, found in (("statistic", statistics), ("frequency", axes)):
+        if len(found) > 1:
+            (one, first), (other, second), *_ = found.items()
             raise InputError(
-                f"The files disagree on the statistic: {quoted(first.name)} in "
-                f"{first.source}, but {quoted(other.name)} in {other.source}. Pass "
-                "statistic= (--statistic) with a name that they share, or fit them "
-                "separately."
+                f"The files disagree on the {argument}: {first.source} has "
+                f"{quoted(one)}, but {second.source} has {quoted(other)}. Name a "
+                f"common column with {argument}= (--{argument}), or fit them apart."
             )
-    for other in files:
-        if _axis(other) != _axis(files[0]):
-            raise InputError(
-                f"{files[0].source} has {_axis(files[0])}, but {other.source} has "
-                f"{_axis(other)}. Pass frequency= (--frequency) with a column that "
-                "they share, or frequency=False (--frequency none)."
-            )
-    return first.name
+    return named[0].name
 
 
 def _axis(file: Reading) -> str:

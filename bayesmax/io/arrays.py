@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import repeat
 from math import prod
 from typing import Any
@@ -12,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from bayesmax.errors import InputError
-from bayesmax.io.blocks import HOLE, Block, Origin, Reading, check_width, label, quoted
+from bayesmax.io.blocks import HOLE, Block, Origin, Reading, Table, label, quoted
+from bayesmax.io.columns import check_width
 from bayesmax.search.lookup import Rows
 from bayesmax.validation import Floats
 
@@ -28,8 +28,8 @@ class Stored:
 
     Attributes:
         shape: Its shape.
-        read: Yields the columns at some indices in pieces: of some ascending rows, or
-            of all rows if given `None`.
+        read: Yields the columns at some indices for some ascending rows, at once, or
+            for all rows in pieces if given `None`.
         fields: The columns' names, if it holds records.
         units: The unit of each column that has one.
         fault: Why it cannot be read, if it cannot.
@@ -51,10 +51,8 @@ def selections(shape: Sequence[int], itemsize: int, rows: Rows | None) -> list[A
     """Return the rows that were asked for, or else slices that cover an array."""
     row_bytes = max(prod(shape[1:]) * itemsize, 1)
     step = max(1, min(BLOCK_ROWS, _BLOCK_BYTES // row_bytes))
-    starts = range(0, shape[0], step)
-    return (
-        [slice(i, min(i + step, shape[0])) for i in starts] if rows is None else [rows]
-    )
+    slices = [slice(i, min(i + step, shape[0])) for i in range(0, shape[0], step)]
+    return slices if rows is None else [rows]
 
 
 def pick(rows: Any, indices: Sequence[int]) -> list[Any]:
@@ -64,19 +62,17 @@ def pick(rows: Any, indices: Sequence[int]) -> list[Any]:
     return [rows if rows.ndim == 1 else rows[:, index] for index in indices]
 
 
-class Arrays:
+class Arrays(Table):
     """Named arrays as the columns of a table, or the columns of just one array.
 
     Attributes:
-        source: Their name in messages.
-        names: Each column's name, or `""`.
-        units: The unit of each column that has one.
-        origin: What the file says about the rows.
+        lookup: Makes a `Take` that pickles, for a reading that has ended.
     """
 
+    lookup: Callable[["Arrays", Reading], Any]
+
     def __init__(self, source: str, arrays: Sequence[tuple[str, Stored]]) -> None:
-        self.source, self.origin = source, Origin()
-        self.names = tuple(name for name, _ in arrays)
+        self.source, self.names = source, tuple(name for name, _ in arrays)
         self._arrays = [array for _, array in arrays]
         self.units = {i: a.units.get(0, "") for i, a in enumerate(self._arrays)}
         if len(arrays) != 1 or (array := self._arrays[0]).is_column:
@@ -91,23 +87,20 @@ class Arrays:
 
     def blocks(self, reading: Reading) -> Iterator[Block]:
         """Yield the columns that a reading asks for."""
-        count, start = len(reading.indices), 0
         names = [label(self.names, index) for index in reading.indices]
         for piece in self._pieces(reading.indices, reading.optional, None):
             columns = list(map(floats, piece, repeat(self.source), names))
-            for values in piece[count:]:
+            for values in piece[len(names) :]:
                 columns.append(np.broadcast_to(np.nan, len(columns[0])))
                 with suppress(InputError):
                     columns[-1] = floats(values, self.source, "")
-            yield Block(columns, partial(_locate, start))
-            start += len(columns[0])
+            yield Block(columns, lambda i: f"row {reading.rows + i} (counting from 0)")
+        if len(self.names) > len(reading.indices):
+            reading.take = self.lookup(self, reading)
 
     def take(self, indices: Sequence[int], rows: Rows) -> list[Any]:
         """Return single rows, as a `Take` does."""
-        first, *others = pieces = list(self._pieces(indices[:1], indices[1:], rows))
-        if others:
-            return [None if c[0] is None else np.hstack(c) for c in zip(*pieces)]  # noqa: B905
-        return first
+        return next(self._pieces(indices[:1], indices[1:], rows))
 
     def _pieces(
         self, needed: Sequence[int], optional: Sequence[int], rows: Rows | None
@@ -115,28 +108,20 @@ class Arrays:
         is_group = len(self._arrays) > 1
         arrays = [self._arrays[index * is_group] for index in needed]
         length = arrays[0].shape[0]
+        first = quoted(self.names[needed[0]])
         for index, array in zip(needed, arrays, strict=True):
-            name = quoted(self.names[index])
-            if array.fault:
-                raise InputError(f"{self.source} {array.fault}")
+            name, fault = self.names[index], array.fault
             if is_group and not array.is_column:
-                raise InputError(
-                    f"{self.source}: {name} is not a single column. In a file, name it "
-                    f"after a colon, as in FILE:{self.names[index]}, and choose its "
-                    "columns."
+                fault = f"{quoted(name)} is no single column. Read it as FILE:{name}."
+            elif array.shape[0] != length and not fault:
+                fault = (
+                    f"{first} has {length} values but {quoted(name)} has "
+                    f"{array.shape[0]}. Choose another frequency= (--frequency)."
                 )
-            if array.shape[0] != length:
-                raise InputError(
-                    f"{self.source}: {quoted(self.names[needed[0]])} has {length} "
-                    f"values but {name} has {array.shape[0]}. Pass another frequency= "
-                    "(--frequency), or frequency=False (--frequency none)."
-                )
-        if length > MAX_ROWS:
-            raise InputError(
-                f"{self.source} declares {length:,} rows, more than the limit of "
-                f"{MAX_ROWS:,}. If it was made larger than needed, resize it to the "
-                "rows that were written. Otherwise split it into bands."
-            )
+            elif length > MAX_ROWS:
+                fault = f"it has more rows than the limit of {MAX_ROWS:,}. Split it."
+            if fault:
+                raise InputError(f"{self.source}: {fault}")
         if not is_group:
             return arrays[0].read([*needed, *optional], rows)
         readers = [array.read([0], rows) for array in arrays]
@@ -152,35 +137,28 @@ def _or_nothing(array: Stored, length: int, rows: Rows | None) -> Iterator[list[
     yield from repeat([None])
 
 
-def _locate(start: int, row: int) -> str:
-    return f"row {start + row} (counting from 0)"
-
-
 def group(source: str, arrays: Mapping[str, Stored], member: str) -> Arrays:
     """Describe a file of named arrays, or the one of them called `member`."""
     arrays = {name: array for name, array in arrays.items() if array.shape}
-    if not arrays:
-        raise InputError(f"{source} holds no arrays. Pass a search's output.")
-    if not member:
-        return Arrays(source, list(arrays.items()))
-    if member not in arrays:
+    if not arrays or (member and member not in arrays):
         raise no_member(source, member, list(arrays))
+    if not member or not arrays[member].is_column:
+        return Arrays(source, [x for x in arrays.items() if member in ("", x[0])])
     # Columns of the same length beside a column may hold its frequencies.
-    chosen = arrays[member]
-    beside = {n: a for n, a in arrays.items() if a.shape == chosen.shape}
-    if not chosen.is_column:
-        return Arrays(source, [(member, chosen)])
-    found = Arrays(source, list(({member: chosen} | beside).items()))
+    beside = {n: a for n, a in arrays.items() if a.shape == arrays[member].shape}
+    found = Arrays(source, list(({member: arrays[member]} | beside).items()))
     found.origin = Origin(default=member)
     return found
 
 
 def no_member(source: str, member: str, members: Sequence[str]) -> InputError:
-    """The error for a name after the colon that the file does not have."""
-    listed = ", ".join(map(quoted, members[:30])) or "nothing"
+    """The error for a file in which the table was not found."""
+    if not members:
+        return InputError(f"{source} holds no table. Unpack it, or save it as CSV.")
+    lacked = quoted(member) if member else "single table"
     return InputError(
-        f"{source}: the file has no {quoted(member)}. After the colon, name one of: "
-        f"{listed}."
+        f"{source}: the file has no {lacked}. After its name and a colon, name one of: "
+        f"{', '.join(map(quoted, members[:30]))}."
     )
 
 
@@ -218,25 +196,12 @@ def floats(values: Any, source: str, name: str) -> Floats:
 
 
 def _from_arrow(column: Any) -> np.ndarray:
-    """Read a column's buffers, since Arrow's own `to_numpy` imports pandas."""
-    import pyarrow as pa
-
-    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
-    if not any(is_kind(column.type) for is_kind in kinds):
-        raise TypeError(f"its type is {column.type}")
-    if not len(column):
-        return np.empty(0)
-    if isinstance(column, pa.ChunkedArray):
+    if is_a(column, "pyarrow", "ChunkedArray"):
         column = column.combine_chunks()
-    if column.type not in (pa.float32(), pa.float64()):
-        column = column.cast(pa.float64(), safe=False)
-    validity, data = column.buffers()
-    rows = slice(column.offset, column.offset + len(column))
-    values = np.frombuffer(data, f"f{column.type.byte_width}", rows.stop)[rows]
-    if column.null_count:
-        valid = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")
-        return np.where(valid[rows], values, np.nan)
-    return values
+    # Arrow's own conversion imports pandas, which takes longer than most files do.
+    if str(column.type) in ("float", "double") and not column.null_count:
+        return np.from_dlpack(column)
+    return column.to_numpy(zero_copy_only=False)
 
 
 def arrow_cells(column: Any, rows: Rows) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What every reader hands back: named columns that can be read in blocks."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -11,7 +12,6 @@ from bayesmax.errors import InputError
 from bayesmax.search.lookup import Rows
 from bayesmax.validation import Floats
 
-MAX_COLUMNS = 10_000
 _REASONS = {EACCES: "permission denied", ENOSPC: "no room for a copy. Set TMPDIR"}
 # How a reader marks a row that holds no template.
 HOLE = -inf
@@ -141,23 +141,24 @@ class Block(NamedTuple):
     locate: Callable[[int], str]
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(ABC):
     """One input, of which only the header has been read. It holds no file open.
 
     Attributes:
         source: The input's name in messages.
         names: Each column's name, or `""` where it has none.
-        blocks: Reads the columns that a reading asks for, and notes what it finds.
         units: The unit of each column that has one apart from its name.
         origin: What the header says about the rows.
     """
 
     source: str
     names: tuple[str, ...]
-    blocks: Callable[[Reading], Iterator[Block]]
     units: Mapping[int, str]
-    origin: Origin = Origin()
+    origin = Origin()
+
+    @abstractmethod
+    def blocks(self, reading: Reading) -> Iterator[Block]:
+        """Yield the columns that a reading asks for, and note in it what is found."""
 
     def reading(self, indices: Sequence[int], optional: Sequence[int] = ()) -> Reading:
         """Start a pass through the columns at some indices."""
@@ -167,15 +168,6 @@ class Table:
 def label(names: Sequence[str], index: int) -> str:
     """Name a column for display, even if the file does not."""
     return names[index] or ("statistic" if len(names) == 1 else f"column {index}")
-
-
-def check_width(source: str, width: int) -> None:
-    """Refuse a table that is too wide to have one row for each template."""
-    if width > MAX_COLUMNS:
-        raise InputError(
-            f"{source} has {width:,} columns, more than the limit of {MAX_COLUMNS:,}. "
-            "Save it with one row for each template; it may need transposing."
-        )
 
 
 def quoted(text: str) -> str:

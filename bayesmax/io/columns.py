@@ -1,7 +1,7 @@
 """Choosing the statistic and frequency columns."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from numbers import Integral
 
 from bayesmax.errors import InputError
@@ -17,6 +17,16 @@ _STATISTIC = re.compile(
 _SINGLE_DETECTOR = re.compile(r"(mean|sum|max)?2f[ghklv][12]")
 _UNIT = re.compile(r"\[[^\[\]]*\]$|\([^()]*\)$")
 _MOST_LISTED = 30
+MAX_COLUMNS = 10_000
+
+
+def check_width(source: str, width: int) -> None:
+    """Refuse a table that is too wide to have one row for each template."""
+    if width > MAX_COLUMNS:
+        raise InputError(
+            f"{source} has {width:,} columns, more than the limit of {MAX_COLUMNS:,}. "
+            "Save it with one row for each template; it may need transposing."
+        )
 
 
 def canonical(name: str) -> str:
@@ -39,18 +49,18 @@ def lists_columns(comment: str) -> bool:
 
 def matches(names: Sequence[str], wanted: str) -> list[int]:
     """Return the columns called `wanted`, under the strictest spelling that fits."""
-    spellings: tuple[Callable[[str], str], ...] = (
-        str,
-        str.casefold,
-        canonical,
-        # A shell takes < and > for itself, so 2F may stand for <2F>.
-        lambda name: canonical(name.strip("<>")),
-    )
-    for spell in spellings:
+    # A shell takes < and > for itself, so 2F may stand for <2F>.
+    for spell in (str, str.casefold, canonical, lambda x: canonical(x.strip("<>"))):
         key = spell(wanted)
         if key and (found := [i for i, name in enumerate(names) if spell(name) == key]):
             return found
     return []
+
+
+def is_none(frequency: object) -> bool:
+    """Whether this is how a user asks for no frequencies."""
+    is_text = isinstance(frequency, str)
+    return str(frequency).lower() == "none" if is_text else frequency is False
 
 
 def choose(table: Table, statistic: Column, frequency: Column) -> tuple[int, ...]:
@@ -59,18 +69,12 @@ def choose(table: Table, statistic: Column, frequency: Column) -> tuple[int, ...
         first = _default_statistic(table)
     else:
         first = _find(table, statistic, "statistic")
-    if frequency is False:
-        return (first,)
-    if frequency is None:
-        found = [index for index in _like(table, _FREQUENCY) if index != first]
-        if len(found) > 1:
-            raise _ask(table, "has several columns of frequencies", "frequency")
-        return (first, *found)
-    second = _find(table, frequency, "frequency")
-    if second == first:
-        problem = f"cannot use column {first} as both statistic and frequency"
-        raise _ask(table, problem, "frequency")
-    return first, second
+    found = [index for index in _like(table, _FREQUENCY) if index != first]
+    if frequency is not None:
+        found = [] if is_none(frequency) else [_find(table, frequency, "frequency")]
+    if len(found) > 1 or first in found:
+        raise _ask(table, "needs just one other column as the frequency", "frequency")
+    return first, *found
 
 
 def _like(table: Table, pattern: re.Pattern[str]) -> list[int]:
@@ -91,17 +95,11 @@ def _default_statistic(table: Table) -> int:
 
 
 def _find(table: Table, wanted: object, argument: str) -> int:
-    if isinstance(wanted, str):
-        text = wanted.strip()
-        is_index = re.fullmatch(r"-?[0-9]{1,9}", text) and text not in table.names
-        found = [int(text)] if is_index else matches(table.names, text)
-    elif isinstance(wanted, Integral) and not isinstance(wanted, bool):
-        text, found = str(wanted), [int(wanted)]
-    else:
-        raise InputError(
-            f"{argument}= (--{argument}) must be a column's name or zero-based index, "
-            f"not a {type(wanted).__name__}."
-        )
+    if isinstance(wanted, bool) or not isinstance(wanted, str | Integral):
+        raise _ask(table, f"has no column that is a {type(wanted).__name__}", argument)
+    text = str(wanted).strip()
+    is_index = re.fullmatch(r"-?[0-9]{1,9}", text) and wanted not in table.names
+    found = [int(text)] if is_index else matches(table.names, text)
     if len(found) > 1:
         raise _ask(table, f"has {len(found)} columns called {quoted(text)}", argument)
     if not found or not -len(table.names) <= found[0] < len(table.names):

@@ -7,33 +7,24 @@ unreadable. It is left out, with a warning.
 import re
 from collections.abc import Mapping, Sequence
 from math import nan, pi
+from typing import Any
 
 import numpy as np
 
-from bayesmax.io.blocks import Table, quoted
+from bayesmax.io.blocks import Table
 from bayesmax.io.columns import canonical
 from bayesmax.search import COORDINATE_LIMITS, Coordinates
-from bayesmax.validation import Floats
 
-# Where two columns fit, the first spelling wins: "alpha" can mean other things.
-_SPELLINGS = {
-    "alpha": ("raj?|rightascension", "alpha"),
-    "delta": ("decj?|declination", "delta"),
-    "f1dot": ("f1?dot", "f1"),
-    "f2dot": ("f[2d]dot", "f2"),
-    "asini": ("(orbit)?asini",),
-    "period": ("(orbit)?period",),
-    "tp": ("(orbit)?tp",),
-}
 _DEGREE = pi / 180
 _ANGLES = {"rad(ian)?s?": 1, "deg(ree)?s?|°": _DEGREE, "h(our)?(s|angle)?": pi / 12}
-# The factors to radians, Hz and seconds. An orbit's columns are taken as they are.
-_UNITS: dict[str, Mapping[str, float]] = {
-    "alpha": _ANGLES,
-    "delta": _ANGLES,
-    "f1dot": {"hz/s1?|hzs-1|1/s2|s-2": 1},
-    "f2dot": {"hz/s2|hzs-2|1/s3|s-3": 1},
-}
+# Each coordinate's spellings, and the factors from its units to those of a `Search`.
+# Where two columns fit, the first spelling wins, as "alpha" can mean other things.
+_KINDS: dict[str, tuple[list[str], Mapping[str, float]]] = {
+    "alpha": (["raj?|rightascension", "alpha"], _ANGLES),
+    "delta": (["decj?|declination", "delta"], _ANGLES),
+    "f1dot": (["f1?dot", "f1"], {"hz/s1?|hzs-1|1/s2|s-2": 1}),
+    "f2dot": (["f[2d]dot", "f2"], {"hz/s2|hzs-2|1/s3|s-3": 1}),
+} | {name: ([f"(orbit)?{name}"], {".*": 1}) for name in ("asini", "period", "tp")}
 _UNIT_IN_NAME = re.compile(r"(?i)[\[(](.*)[\])]$|[_ ]?(rad(?:ians)?|deg(?:rees)?)$")
 # A grid in radians may overshoot a full turn, or a pole, by a step.
 _MOST_RADIANS = {"alpha": 2 * pi + 0.1, "delta": pi / 2 + 0.1}
@@ -62,12 +53,11 @@ def find_coordinates(table: Table, taken: Sequence[int]) -> Found:
         if index not in taken:
             bare[index] = canonical(_UNIT_IN_NAME.sub("", name))
     found: Found = {}
-    for name, spellings in _SPELLINGS.items():
+    for name, (spellings, factors) in _KINDS.items():
         fitting = [i for each in spellings for i in bare if re.fullmatch(each, bare[i])]
         # Without a projected semi-major axis, a period is not that of an orbit.
         if fitting and (name not in ("period", "tp") or "asini" in found):
-            is_plain = table.origin.program or name not in _UNITS
-            factor = 1 if is_plain else _factor(_UNITS[name], units[fitting[0]])
+            factor = 1 if table.origin.program else _factor(factors, units[fitting[0]])
             found[name] = fitting[0], factor
     return found
 
@@ -87,37 +77,34 @@ class Converter:
 
     Attributes:
         lost: For each coordinate that cannot be used, the warning that says why.
-        notes: Any other warnings.
+        in_degrees: The warning that angles without a unit were read as degrees, if so.
     """
 
     def __init__(self) -> None:
         self.lost: dict[str, str] = {}
-        self.notes: list[str] = []
         self._first: dict[str, float] | None = None
-        self._angle = 1.0
+        self.in_degrees: list[str] = []
 
-    def convert(
-        self, table: Table, found: Found, columns: Mapping[str, Floats], size: int
-    ) -> Coordinates:
-        """Return the coordinates of `size` rows, given the columns that were found."""
-        columns = dict(table.origin.constants) | dict(columns)
+    def convert(self, table: Table, found: Found, read: Sequence[Any]) -> Coordinates:
+        """Return some rows' coordinates, given all the columns that were read."""
+        size, columns = len(read[0]), dict(zip(found, read[2:], strict=True))
+        columns |= table.origin.constants if len(read) > 1 else ()
         ends = {n: np.array([np.min(c), np.max(c)], float) for n, c in columns.items()}
         factors = {name: found[name][1] if name in found else 1 for name in columns}
         unstated = [name for name in _MOST_RADIANS if factors.get(name, 1) is None]
         beyond = [n for n in unstated if np.abs(ends[n]).max() > _MOST_RADIANS[n]]
         if self._first is None and beyond:
-            self._angle = _DEGREE
-            self.notes.append(
-                f"{quoted(table.names[found[beyond[0]][0]])} in {table.source} goes "
-                "beyond the range of radians, so the sky positions were read as "
-                "degrees. To confirm or correct that, end the columns' names in [deg], "
-                "[rad] or [hour]."
+            self.in_degrees.append(
+                f"The sky positions in {table.source} go beyond the range of radians, "
+                "so they were read as degrees. To confirm or correct that, end the "
+                "columns' names in [deg], [rad] or [hour]."
             )
         converted = {}
         for name in columns if self._first is None else self._first:
-            factor = self._angle if name in unstated else factors.get(name) or 1
+            is_degrees = self.in_degrees and name in unstated
+            factor = _DEGREE if is_degrees else factors.get(name) or 1
             low, high = ends.get(name, np.full(2, nan)) * factor
-            is_late = name in beyond and self._angle == 1
+            is_late = name in beyond and not is_degrees
             if is_late or not max(-low, high) <= COORDINATE_LIMITS[name]:
                 self.lost.setdefault(name, _UNUSABLE.format(name, table.source))
             if name not in self.lost:

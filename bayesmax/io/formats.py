@@ -1,7 +1,7 @@
 """Telling each input's format from its first bytes, whatever its name."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from bayesmax.errors import InputError
 from bayesmax.io.arrays import Arrays
-from bayesmax.io.binary import fits_tables, hdf5, netcdf3, npy, parquet
-from bayesmax.io.blocks import Block, Reading, Table, guarded
+from bayesmax.io.binary import fits_tables, hdf5, netcdf, npy, parquet
+from bayesmax.io.blocks import Table, guarded
 from bayesmax.io.memory import is_table, memory_table
 from bayesmax.io.sources import Source
-from bayesmax.io.text.reader import text_table
+from bayesmax.io.text.reader import TextTable
 from bayesmax.search.lookup import Rows
 
 Reader = Callable[[Source], Arrays]
@@ -22,7 +22,7 @@ _READERS: dict[bytes, Reader] = {
     rb"PK(\x03\x04|\x05\x06)": npy.npz_table,
     rb"PAR1\x15": parquet.parquet_table,
     rb"SIMPLE  =": fits_tables.fits_table,
-    rb"CDF[\x01\x02]": netcdf3.netcdf3_table,
+    rb"CDF[\x01\x02]": netcdf.netcdf3_table,
     # HDF5 may follow a block of the writer's own, as in MATLAB's files.
     rb"(?s)(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n": hdf5.hdf5_table,
 }
@@ -43,15 +43,11 @@ def open_tables(inputs: Any, decimal: str | None) -> list[Table]:
     for item in items:
         is_in_memory = is_table(item) or isinstance(item, np.ndarray)
         source = None if is_in_memory else Source(item)
-        identity, name = (source.identity, source.name) if source else (id(item), "")
+        identity = source.identity if source else id(item)
         if identity in seen:
-            alias = "" if seen[identity] == name else f" (also as {seen[identity]})"
-            raise InputError(
-                f"{name or 'A table'} is given twice{alias}, which would count its "
-                "templates twice. Give it once."
-            )
-        seen[identity] = name
-        with guarded(name or "the table"):
+            raise InputError(f"{seen[identity]} is given twice. Give it only once.")
+        seen[identity] = source.name if source else "a table"
+        with guarded(seen[identity]):
             table = _file_table(source, decimal) if source else memory_table(item)
         if not table.names:
             raise InputError(f"{table.source} has no columns. Pass a search's output.")
@@ -74,14 +70,10 @@ def _file_table(source: Source, decimal: str | None) -> Table:
             "after a colon. To choose a column, pass statistic= (--statistic)."
         )
     if reader is None:
-        return text_table(source, decimal)
+        return TextTable(source, decimal)
     arrays = reader(source)
-
-    def blocks(reading: Reading) -> Iterator[Block]:
-        reading.take = partial(_take, reader, source)
-        return arrays.blocks(reading)
-
-    return Table(source.name, arrays.names, blocks, arrays.units, arrays.origin)
+    arrays.lookup = lambda *_: partial(_take, reader, source)
+    return arrays
 
 
 def _take(reader: Reader, source: Source, indices: Sequence[int], rows: Rows) -> Any:

@@ -1,9 +1,9 @@
 """Finding the rows that hold no template, and refusing other non-finite values."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesmax.errors import InputError
 from bayesmax.io.blocks import HOLE, Block, Reading, Table, guarded, label, quoted
@@ -16,7 +16,7 @@ _DROP_NAN = (
 )
 
 # A block's columns, and which of its rows hold a template.
-Piece = tuple[Sequence[Floats], NDArray[np.bool_]]
+Piece = tuple[Sequence[Floats], np.ndarray]
 
 
 def checked_blocks(table: Table, reading: Reading, drop_nan: bool) -> Iterator[Piece]:
@@ -27,7 +27,7 @@ def checked_blocks(table: Table, reading: Reading, drop_nan: bool) -> Iterator[P
             keep = np.logical_and.reduce([np.isfinite(each) for each in needed])
             if not keep.all():
                 holes = np.logical_or.reduce([each == HOLE for each in needed])
-                _refuse_others(block, reading, ~keep & ~holes, drop_nan)
+                _refuse(block, reading, ~keep & ~holes, drop_nan)
                 reading.holes += int(holes.sum())
                 reading.failed += int((~keep & ~holes).sum())
             templates = needed[0] if keep.all() else needed[0][keep]
@@ -38,9 +38,7 @@ def checked_blocks(table: Table, reading: Reading, drop_nan: bool) -> Iterator[P
         raise InputError(f"{table.source} has no rows. Check that the job wrote them.")
 
 
-def _refuse_others(
-    block: Block, reading: Reading, suspect: NDArray[np.bool_], drop_nan: bool
-) -> None:
+def _refuse(block: Block, reading: Reading, suspect: Any, drop_nan: bool) -> None:
     for index, column in zip(reading.indices, block.columns, strict=False):
         refused = suspect & (column == np.inf if drop_nan else ~np.isfinite(column))
         if refused.any():
@@ -60,12 +58,10 @@ def hole_warnings(files: Sequence[Reading]) -> list[str]:
         "masked, -inf or a declared fill value": sum(each.holes for each in files),
         "NaN or missing": sum(each.failed for each in files),
     }
-    if not any(counts.values()):
-        return []
     kinds = " and ".join(f"{n:,} {kind}" for kind, n in counts.items() if n)
-    return [
+    warning = (
         f"{sum(counts.values()):,} row(s) ({kinds}) were dropped from {named(files)} "
         "as holes, and left out of the number of templates. The threshold is for the "
-        "rest of the bank: if these should have been searched, find out why they were "
-        "not."
-    ]
+        "rest of the bank. Check whether these should have been searched."
+    )
+    return [warning] if kinds else []

@@ -8,12 +8,14 @@ import numpy as np
 from bayesmax.errors import InputError
 from bayesmax.io.arrays import mask_of
 from bayesmax.io.blocks import HOLE, Reading
+from bayesmax.io.columns import is_none
 from bayesmax.io.memory import is_table
 from bayesmax.io.reading import stream
-from bayesmax.io.toplists import described, floor_warnings, settle
+from bayesmax.io.toplists import floor_warnings, named, settle
 from bayesmax.search import Search, Stream, check_pairing
 from bayesmax.validation import whole_number
 
+_HAS_FREQUENCIES = "One of statistic's columns holds the frequencies themselves. "
 _TWO_COLUMNS = (
     "If its columns are the frequency and the statistic, as distromax takes them, "
     "pass them apart: fit(array[:, 1], array[:, 0])."
@@ -57,7 +59,8 @@ def as_source(
         )
     if isinstance(search, Search):
         return _changed(search, frequency, n_templates)
-    places = None if _is_unwanted(frequency) else _array(frequency, "frequency")
+    has_frequency = frequency is not None and not is_none(frequency)
+    places = _array(frequency, "frequency") if has_frequency else None
     if values.ndim > 1:
         values, places = _flattened(values, places)
     given = {"statistic": values} | ({} if places is None else {"frequency": places})
@@ -72,12 +75,6 @@ def as_source(
     return replace(found, source="")
 
 
-def _is_unwanted(frequency: Any) -> bool:
-    if isinstance(frequency, str):
-        return frequency.casefold() == "none"
-    return frequency is None or frequency is False
-
-
 def _array(values: Any, name: str) -> np.ndarray:
     try:
         array = np.asarray(values)
@@ -87,9 +84,7 @@ def _array(values: Any, name: str) -> np.ndarray:
     return array if mask is None else np.ma.array(array, mask=mask)
 
 
-def _flattened(
-    grid: np.ndarray, frequency: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
+def _flattened(grid: np.ndarray, frequency: Any) -> tuple[np.ndarray, np.ndarray]:
     """List a grid's templates in C order, each with its frequency."""
     if frequency is None or not frequency.ndim:
         raise InputError(
@@ -103,8 +98,11 @@ def _flattened(
     axes = [axis for axis, size in enumerate(grid.shape) if (size,) == shape]
     if len(axes) == 1:
         shape = tuple(shape[0] if a == axes[0] else 1 for a in range(grid.ndim))
+        # A matrix of columns, one of them the frequency, must not pass for a grid.
         if grid.ndim == 2 and grid.size > frequency.size:
-            _refuse_table(np.moveaxis(grid, axes[0], 0), frequency)
+            ends = np.asarray(np.moveaxis(grid, axes[0], 0)[[0, -1]])
+            if (ends == np.asarray(frequency)[[0, -1], None]).all(axis=0).any():
+                raise InputError(_HAS_FREQUENCIES + _TWO_COLUMNS)
     pairs = zip(shape, grid.shape, strict=False)
     if len(shape) != grid.ndim or any(have not in (1, need) for have, need in pairs):
         raise InputError(
@@ -118,16 +116,9 @@ def _flattened(
     return grid.ravel(), np.broadcast_to(frequency.reshape(shape), grid.shape).ravel()
 
 
-def _refuse_table(grid: np.ndarray, frequency: np.ndarray) -> None:
-    """Refuse a matrix of columns, one of them the frequency, passed for a grid."""
-    ends = np.asarray(grid[[0, -1]]) == np.asarray(frequency[[0, -1], None])
-    if ends.all(axis=0).any():
-        raise InputError(f"A column holds the frequencies themselves. {_TWO_COLUMNS}")
-
-
 def _changed(search: Search, frequency: Any, n_templates: int | None) -> Search:
     """Return what `read` would have, had it been given these arguments."""
-    if frequency is not None and _is_unwanted(frequency):
+    if is_none(frequency):
         search = replace(search, frequency=None, coordinates={})
     elif frequency is not None:
         search = replace(search, frequency=frequency)
@@ -145,13 +136,10 @@ def _changed(search: Search, frequency: Any, n_templates: int | None) -> Search:
         stops = np.cumsum([each.rows for each in readings])
         is_its = np.searchsorted(stops, index, side="right") == after.floor_file
         floor = search.statistic[is_its].min()
-        source = described(readings, after)
+        source = named(readings, after.floor)
         search = search.take(search.statistic >= floor, source=source)
     else:
         after = replace(after, floor=before.floor, floor_file=before.floor_file)
-    warnings = (
-        *after.warnings,
-        *floor_warnings(readings, after, search.statistic.size),
-        *(warning for warning in search.warnings if warning not in stale),
-    )
+    fresh = [*after.warnings, *floor_warnings(readings, after, search.statistic.size)]
+    warnings = (*fresh, *(each for each in search.warnings if each not in stale))
     return replace(search, n_templates=after.n_templates, warnings=warnings)

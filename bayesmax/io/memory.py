@@ -1,16 +1,16 @@
 """Tables that are already in memory."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, partial
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from bayesmax.io.arrays import Arrays, Stored, arrow_cells, is_a, pick
-from bayesmax.io.blocks import Block, Reading, Table
+from bayesmax.io.blocks import Reading, Table
 from bayesmax.search import COMPARED_ROWS
 from bayesmax.search.lookup import Rows, plain_column, with_gaps
-from bayesmax.validation import Floats
 
 PICKLED_ROWS = 1 << 17
 
@@ -44,15 +44,12 @@ def named_columns(table: Any) -> list[tuple[str, Any]]:
         if any(table.index.names):
             table = table.reset_index(allow_duplicates=True)
         return [(str(name), column) for name, column in table.items()]
-    return [(str(key), _entry(table, key)) for key in table.keys()]  # noqa: SIM118
-
-
-def _entry(table: Any, key: object) -> Any:
-    # A mapping may hold anything, and may load it from a file only now.
-    try:
-        return table[key]
-    except Exception:
-        return None
+    columns = dict.fromkeys(table.keys())
+    for key in columns:
+        # A mapping may load a column from a file only now, and fail.
+        with suppress(Exception):
+            columns[key] = table[key]
+    return [(str(key), values) for key, values in columns.items()]
 
 
 def memory_table(item: Any) -> Table:
@@ -62,28 +59,23 @@ def memory_table(item: Any) -> Table:
     else:
         columns = [(name, _stored(values)) for name, values in named_columns(item)]
         arrays = Arrays(f"the {type(item).__name__}", columns)
-
-    def blocks(reading: Reading) -> Iterator[Block]:
-        yield from arrays.blocks(reading)
-        if reading.rows and len(arrays.names) > len(reading.indices):
-            reading.take = _MemoryRows(arrays, reading)
-
-    return Table(arrays.source, arrays.names, blocks, arrays.units)
+    arrays.lookup = _MemoryRows
+    return arrays
 
 
 def _stored(values: Any) -> Stored:
     is_arrow = is_a(values, "pyarrow", "ChunkedArray", "Array")
     unit = getattr(values, "unit", None) or getattr(values, "attrs", {}).get("units")
-    if not is_arrow and not is_a(values, "pandas", "Series"):
-        try:
-            values = np.asanyarray(values)
-        except (TypeError, ValueError):
-            values = np.array(None)
+    is_series = is_a(values, "pandas", "Series")
+    try:
+        values = values if is_arrow or is_series else np.asanyarray(values)
+    except (TypeError, ValueError):
+        values = np.array(None)
 
     def read(indices: Sequence[int], rows: Rows | None) -> Iterator[list[Any]]:
         if is_arrow:
             yield [values if rows is None else arrow_cells(values, rows)]
-        elif is_a(values, "pandas", "Series"):
+        elif is_series:
             series = values if rows is None else values.iloc[rows]
             # pandas' own missing value does not convert to a float.
             is_plain = isinstance(series.dtype, np.dtype) and series.dtype != object
@@ -94,55 +86,42 @@ def _stored(values: Any) -> Stored:
 
     shape = (len(values),) if is_arrow else values.shape
     fields = getattr(getattr(values, "dtype", None), "names", None)
-    fault = "" if shape else "has no array under that name. Choose another column."
+    fault = "" if shape else "that is no array. Choose another column."
     return Stored(shape or (0,), read, fields, {0: str(unit or "")}, fault)
 
 
 class _MemoryRows:
     """The `Take` of a table in memory, which its owner may yet reorder.
 
-    Only its notable rows are pickled, or every band of a campaign would carry the
+    Only its loudest rows are pickled, or every band of a campaign would carry the
     whole table to its worker.
     """
 
     def __init__(self, arrays: Arrays, reading: Reading) -> None:
-        self._arrays, self._indices = arrays, reading.indices
-        self._compared = np.arange(0, reading.rows, -(-reading.rows // COMPARED_ROWS))
+        self._arrays, self._statistic = arrays, reading.indices[0]
+        self._compared = np.arange(0, reading.rows, reading.rows // COMPARED_ROWS + 1)
         self._as_read = self._values()
-        self._pickled = cache(self._notable_rows)
 
     def __call__(self, indices: Sequence[int], rows: Rows) -> list[Any] | None:
         is_as_read = self._values() == self._as_read
         return self._arrays.take(indices, rows) if is_as_read else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial, (_take_among, *self._pickled())
+        return partial, (_take_among, *self._loudest_rows)
 
     def _values(self) -> str:
-        (values,) = self._arrays.take(self._indices[:1], self._compared)
+        (values,) = self._arrays.take([self._statistic], self._compared)
         return repr(np.asarray(values).tolist())
 
-    def _notable_rows(self) -> tuple[Rows, list[Any]]:
+    @cached_property
+    def _loudest_rows(self) -> tuple[Rows, list[Any]]:
         arrays = self._arrays
-        (block,) = arrays.blocks(Reading("", (), arrays.origin, self._indices))
-        rows = np.union1d([0], _notable(*block.columns))
-        found = self([self._indices[0], *range(len(arrays.names))], rows) or [None]
+        (block,) = arrays.blocks(arrays.reading([self._statistic]))
+        statistic = np.nan_to_num(block.columns[0], nan=-np.inf)
+        count = min(statistic.size, PICKLED_ROWS)
+        rows = np.sort(np.argpartition(statistic, -count)[-count:])
+        found = self([self._statistic, *range(len(arrays.names))], rows) or [None]
         return rows, [c if c is None else plain_column(c) for c in found[1:]]
-
-
-def _notable(statistic: Floats, frequency: Any = None) -> Rows:
-    """Choose the rows that a fit asks about: the loudest, overall and in each band."""
-    places = np.arange(statistic.size) if frequency is None else frequency
-    rows, half = np.flatnonzero(np.isfinite(statistic + places)), PICKLED_ROWS // 2
-    if rows.size <= PICKLED_ROWS:
-        return rows
-    statistic, places = statistic[rows], places[rows] - places[rows].min()
-    band = (places * (half / (places.max() or 1))).astype(np.int64)
-    maxima = np.full(half + 1, -np.inf)
-    np.maximum.at(maxima, band, statistic)
-    peaks = np.flatnonzero(statistic == maxima[band])
-    peaks = peaks[np.unique(band[peaks], return_index=True)[1]]
-    return rows[np.union1d(peaks, np.argpartition(statistic, -half)[-half:])]
 
 
 def _take_among(

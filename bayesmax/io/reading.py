@@ -50,9 +50,8 @@ def read(
     Warns:
         FitWarning: Rows are missing or were dropped. `Search.warnings` keeps these.
     """
-    search = stream(
-        path, statistic, frequency, n_templates, drop_nan=drop_nan, decimal=decimal
-    ).whole()
+    options: dict[str, Any] = {"drop_nan": drop_nan, "decimal": decimal}
+    search = stream(path, statistic, frequency, n_templates, **options).whole()
     for message in search.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
     return search
@@ -82,11 +81,9 @@ def stream(
     check_decimal(decimal)
     if n_templates is not None:
         n_templates = whole_number(n_templates, "n_templates= (--n-templates)")
-    if isinstance(frequency, str) and frequency.casefold() == "none":
-        frequency = False
     tables = open_tables(path, decimal)
-    chosen = [choose(table, statistic, frequency) for table in tables]
-    return TableStream(tables, chosen, n_templates, drop_nan)
+    chosen = {table: choose(table, statistic, frequency) for table in tables}
+    return TableStream(chosen, n_templates, drop_nan)
 
 
 def read_columns(table: Table, indices: Sequence[int]) -> list[Floats]:

@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 from bayesmax.errors import InputError
 
+_FORMS = "Pass a path, a list of paths, or a table such as a DataFrame."
 _MAGIC = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9]1AY", "lzma": rb"\xfd7zXZ\x00"}
 
 
@@ -29,10 +30,7 @@ class Source:
 
     def __init__(self, name: object) -> None:
         if not isinstance(name, str | bytes | os.PathLike):
-            raise InputError(
-                f"Cannot read a {type(name).__name__}. Pass a path, a list of paths, "
-                "or a table such as a DataFrame."
-            )
+            raise InputError(f"Cannot read a {type(name).__name__}. {_FORMS}")
         self.name = os.fsdecode(name)
         self.path, self.member = (Path(), "") if name == "-" else _split(self.name)
         if name == "-":
@@ -96,10 +94,7 @@ def _standard_input() -> BinaryIO:
 def _split(text: str) -> tuple[Path, str]:
     """Part `file:member`, allowing for colons in the file's own name."""
     for end in (len(text), *(i for i in reversed(range(len(text))) if text[i] == ":")):
-        path = Path(os.path.expanduser(text[:end]))  # noqa: PTH111 (never raises)
-        try:
-            if end and path.exists():
-                return path.absolute(), text[end + 1 :]
-        except OSError as error:
-            raise InputError(f"Cannot read {text}: {error.strerror}.") from error
-    raise InputError(f"Cannot read {text or repr(text)}: there is no such file.")
+        # Unlike pathlib's, these functions never raise.
+        if os.path.exists(path := os.path.expanduser(text[:end])):  # noqa: PTH110, PTH111
+            return Path(path).absolute(), text[end + 1 :]
+    raise InputError(f"Cannot read {text or repr(text)}: no such file can be found.")

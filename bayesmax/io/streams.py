@@ -1,6 +1,6 @@
 """The tables of one search, as one stream of chunks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,37 +21,32 @@ _MORE = "There are {:,} more warnings. Read the files one at a time to see them.
 
 
 class TableStream:
-    """The `Stream` of some tables, given the statistic's and frequency's columns.
+    """The `Stream` of some tables, given each one's statistic and frequency columns.
 
     A whole bank is read once, as it is iterated. Possible toplists are first read
     through, since their rows decide `is_toplist` and the floor that they share.
     """
 
     def __init__(
-        self,
-        tables: Sequence[Table],
-        chosen: Sequence[Sequence[int]],
-        n_templates: int | None,
-        drop_nan: bool,
+        self, chosen: Mapping[Table, Sequence[int]], size: int | None, drop_nan: bool
     ) -> None:
-        self._tables, self._given, self._drop_nan = tables, n_templates, drop_nan
-        self._readings = list(map(Table.reading, tables, chosen))
-        self._found = list(map(find_coordinates, tables, chosen))
+        self._tables, self._given, self._drop_nan = list(chosen), size, drop_nan
+        self._readings = [table.reading(indices) for table, indices in chosen.items()]
+        self._found = [find_coordinates(*each) for each in chosen.items()]
         self._converter = Converter()
         self._lookup: RowLookup | None = None
         self._is_spent = False
-        origins = [table.origin for table in tables]
+        origins = [table.origin for table in chosen]
         self.name = statistic_name(self._readings)
         (self.dof, self.span, self.ref_time), clashes = common_facts(self._readings)
         self.is_chain = any(origin.is_chain for origin in origins)
-        self.coordinates = (*dict(origins[0].constants), *self._found[0])
         self.files = tuple(sorted({path for each in origins for path in each.files}))
         self._notes = [note for each in origins for note in each.warnings] + clashes
-        is_whole = n_templates is None and not any(each.selects for each in origins)
+        is_whole = size is None and not any(each.selects for each in origins)
         self._extent = toplists.Extent() if is_whole else self._survey()
         self.n_templates = self._extent.n_templates
         self.is_toplist = self._extent.is_toplist
-        self.source = toplists.described(self._readings, self._extent)
+        self.source = toplists.named(self._readings, self._extent.floor)
         self.warnings = self._warnings()
 
     def __iter__(self) -> Iterator[Pair]:
@@ -74,13 +69,12 @@ class TableStream:
                 runs += runs_of(keep, position, index)
                 kept = columns if keep.all() else [each[keep] for each in columns]
                 if size := len(kept[0]):
-                    others = dict(zip(found, kept[len(indices) :], strict=True))
-                    others = self._converter.convert(table, found, others, size)
+                    others = self._converter.convert(table, found, kept)
                     yield Chunk(kept[0], kept[1] if indices[1:] else None, others)
                 reading.kept += size
                 position, index = position + size, index + keep.size
         self._notes += toplists.floor_warnings(self._readings, self._extent, position)
-        self._notes += [*self._converter.notes, *self._converter.lost.values()]
+        self._notes += [*self._converter.in_degrees, *self._converter.lost.values()]
         self._require_rows()
         self._lookup = RowLookup(range(position), self._readings, runs, self._given)
 

@@ -119,16 +119,11 @@ def floor_warnings(files: Sequence[Reading], extent: Extent, kept: int) -> list[
     ]
 
 
-def described(files: Sequence[Reading], extent: Extent) -> str:
-    """Name the files, and the floor if it leaves rows out."""
-    if any(each.least < extent.floor for each in files):
-        return f"{named(files)}, above their highest floor of {extent.floor:.6g}"
-    return named(files)
-
-
-def named(files: Sequence[Reading]) -> str:
-    """Name one or many files in a few words."""
-    return files[0].source + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+def named(files: Sequence[Reading], floor: float = -inf) -> str:
+    """Name one or many files in a few words, and a floor that leaves rows out."""
+    name = files[0].source + (f" and {len(files) - 1} more" if files[1:] else "")
+    is_cut = any(each.least < floor for each in files)
+    return f"{name}, above their highest floor of {floor:.6g}" if is_cut else name
 
 
 def _orders_alike(first: str, second: str) -> bool:

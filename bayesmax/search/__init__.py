@@ -207,7 +207,6 @@ class Stream(Protocol):
     unless it was given or recorded. The methods work after the last chunk.
 
     Attributes:
-        coordinates: Only their names. The chunks lack any that prove unusable.
         files: The other files that the rows or the header's facts come from.
     """
 
@@ -220,7 +219,6 @@ class Stream(Protocol):
     span: tuple[float, float] | None
     ref_time: float | None
     is_chain: bool
-    coordinates: tuple[str, ...]
     files: tuple[str, ...]
 
     @property

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bayesmax import FitWarning, InputError
-from bayesmax.io import read
+from bayesmax.io import read, stream
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -78,3 +79,43 @@ def test_a_fill_of_zero_does_not_hide_a_real_zero(tmp_path):
     search = read(tmp_path / "a.h5")
     assert_array_equal(search.statistic, [3, 99, 4])
     assert list(search.details([1])["note"]) == ["b"]
+
+
+def test_the_other_files_that_hold_the_data_are_listed(tmp_path):
+    layout = h5py.VirtualLayout((2,), "f8")
+    layout[:] = h5py.VirtualSource("rows.h5", "twoF", (2,))
+    with h5py.File(tmp_path / "rows.h5", "w") as file:
+        raw = [(tmp_path / "raw.bin", 0, 16)]
+        file.create_dataset("twoF", data=[3.0, 4.0], external=raw)
+    with h5py.File(tmp_path / "virtual.h5", "w") as file:
+        file.create_virtual_dataset("twoF", layout)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["run/twoF"] = h5py.ExternalLink("virtual.h5", "twoF")
+        file["run/freq"] = h5py.ExternalLink("absent.h5", "freq")
+        file["group"] = h5py.ExternalLink("rows.h5", "/")
+        file["own/twoF"] = [1.0]
+
+    def listed(member):
+        return {Path(path).name for path in stream(f"{tmp_path}/a.h5:{member}").files}
+
+    assert_array_equal(read(f"{tmp_path}/a.h5:run").statistic, [3, 4])
+    assert listed("run") == {"virtual.h5", "rows.h5", "raw.bin", "absent.h5"}
+    assert listed("group/twoF") == {"rows.h5", "raw.bin"}
+    assert listed("own") == set()
+
+
+def test_packed_unsigned_values_outside_their_range_are_holes(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["twoF"] = np.array([1, 10, 200, 250, 255], np.uint8).view(np.int8)
+        limits = np.array([2, 220], np.uint8).view(np.int8)
+        file["twoF"].attrs.update(_Unsigned="true", valid_range=limits)
+        file["twoF"].attrs.update(scale_factor=np.float32(0.5), add_offset=1)
+    with pytest.warns(FitWarning, match="^3 row"):
+        assert_array_equal(read(tmp_path / "a.h5").statistic, [6, 101])
+
+
+def test_records_with_text_of_any_length(tmp_path):
+    kind = [("freq", "f8"), ("twoF", "f4"), ("note", h5py.string_dtype())]
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["bank"] = np.array([(1, 5, "a"), (2, 6, "bc")], kind)
+    assert list(read(tmp_path / "a.h5").details([1])["note"]) == ["bc"]

@@ -82,7 +82,7 @@ def test_choosing_the_frequency():
     assert read(path, frequency="alpha").frequency[0] == 1
     with pytest.raises(InputError, match="3 columns called 'fkdot'"):
         read(path, frequency="fkdot")
-    with pytest.raises(InputError, match="both"):
+    with pytest.raises(InputError, match="one other column"):
         read(path, frequency="maxtwof")
 
 

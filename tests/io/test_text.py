@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from bayesmax import FitWarning, InputError
-from bayesmax.io import read, read_intervals, stream
+from bayesmax.io import open_table, read, read_columns, read_intervals, stream
 from bayesmax.io.text import decoding, parsing
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -162,7 +162,7 @@ def test_odd_but_clear_tables(saved, content):
         ('2F\n1.5\n""\n2.5\n', "line 3.*--drop-nan"),
         ('2F,note\n1.5,a\n2.5,"b\n3.5,c\n4.5,d\n', "line 3.*quote"),
         ("# freq 2F\n9 1.5\n# 2F freq\n2.5 9\n", "different columns"),
-        ("1.5\n" * 300 + "1" * 2**21 + "\n", "line 301.*limit"),
+        ("1.5\n" * 300 + "1" * 2**21, "line 301.*limit"),
         ("1 " * 10_001, "10,001 columns"),
         ("#\n" * 10_001, "limit of 10,000 lines"),
     ],
@@ -240,3 +240,11 @@ def test_intervals(saved, content):
 def test_bad_intervals(saved, content, message):
     with pytest.raises(InputError, match=message):
         read_intervals(saved(content))
+
+
+def test_whole_columns_of_any_table(saved):
+    table = open_table(saved("h0,note,twoF\n1e-25,a,\n2e-25,b,50\n"))
+    assert table.names == ("h0", "note", "twoF")
+    assert_array_equal(read_columns(table, [2, 0]), [[np.nan, 50], [1e-25, 2e-25]])
+    with pytest.raises(InputError, match="line 2: 'note'"):
+        read_columns(table, [1])

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesmax.errors import InputError, require
+from bayesmax.errors import require
 from bayesmax.io.arrays import Arrays, Stored, no_member, selections
-from bayesmax.io.blocks import quoted
 from bayesmax.io.programs import weave
 from bayesmax.io.sources import Source
 from bayesmax.search.lookup import Rows
@@ -21,20 +20,14 @@ def fits_table(source: Source) -> Arrays:
     if source.file().stat().st_size % _RECORD_BYTES:
         raise EOFError("it ends in the middle of a FITS record")
     with source.file().open("rb") as handle, fits.open(handle) as units:
-        tables = {
-            number: unit.name
-            for number, unit in enumerate(units)
-            if isinstance(unit, fits.BinTableHDU | fits.TableHDU)
-        }
+        kinds = fits.BinTableHDU | fits.TableHDU
+        tables = {i: hdu.name for i, hdu in enumerate(units) if isinstance(hdu, kinds)}
         chosen = _chosen(source, tables)
         shape = (max(units[number].header["NAXIS2"] for number in chosen),)
         width, columns = units[chosen[0]].header["NAXIS1"], units[chosen[0]].columns
         names, measures = tuple(columns.names), dict(enumerate(columns.units))
-        rankings = {
-            tables[number][: -len(weave.SUFFIX)]: number
-            for number in chosen
-            if tables[number].lower().endswith(weave.SUFFIX)
-        }
+        toplists = [i for i in chosen if tables[i].lower().endswith(weave.SUFFIX)]
+        rankings = {tables[i][: -len(weave.SUFFIX)]: i for i in toplists}
         origin = weave.recognise(source.name, units, tuple(rankings))
 
     def read(indices: Sequence[int], rows: Rows | None) -> Iterator[list[Any]]:
@@ -63,17 +56,10 @@ def _column(records: Any, column: Any) -> np.ndarray:
 
 def _chosen(source: Source, tables: dict[int, str]) -> list[int]:
     if member := source.member.strip("/").lower():
-        named = [n for n, name in tables.items() if member in (name.lower(), str(n))]
-        if not named:
-            raise no_member(source.name, member, list(tables.values()))
-        return named[:1]
-    toplists = [n for n, name in tables.items() if name.lower().endswith(weave.SUFFIX)]
-    if toplists or len(tables) == 1:
-        return toplists or list(tables)
-    if not tables:
-        raise InputError(f"{source.name} holds no table. Pass a search's output.")
-    listed = ", ".join(f"{number} {quoted(name)}" for number, name in tables.items())
-    raise InputError(
-        f"{source.name} holds several tables and no toplist. Add a colon and the name "
-        f"or number of one to the file's name: {listed}."
-    )
+        found = [n for n in tables if member in (tables[n].lower(), str(n))][:1]
+    else:
+        found = [n for n, name in tables.items() if name.lower().endswith(weave.SUFFIX)]
+        found = found or (list(tables) if len(tables) == 1 else [])
+    if not found:
+        raise no_member(source.name, member, [tables[n] or str(n) for n in tables])
+    return found

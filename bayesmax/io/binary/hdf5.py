@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesmax.errors import InputError
 from bayesmax.io.arrays import Arrays, Stored, group, no_member, pick, selections
-from bayesmax.io.binary.conventions import ATTRIBUTES, decoded, unit_of
 from bayesmax.io.binary.links import linked_files
+from bayesmax.io.binary.netcdf import ATTRIBUTES, decoded, unit_of
 from bayesmax.io.blocks import quoted
 from bayesmax.io.sources import Source
 from bayesmax.search.lookup import Rows
@@ -24,8 +23,9 @@ from bayesmax.search.lookup import Rows
 _CACHE_BYTES = 1 << 27
 # Values that take no room in the file still take time to pass over: these, seconds.
 MAX_UNWRITTEN = 10**8
+_LOCK_ERRORS = (errno.EAGAIN, errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 # How netCDF marks a dataset that only gives a dimension its length.
-_BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
 def is_saved_fit(path: Path) -> bool:
@@ -44,31 +44,24 @@ def hdf5_table(source: Source) -> Arrays:
     import h5py
 
     if not source.member and is_saved_fit(source.file()):
-        raise InputError(
-            f"{source.name} is a saved fit, not a search. Open it with bayesmax.load."
-        )
+        raise InputError(f"{source.name} is a saved fit. Open it with bayesmax.load.")
     path = "/" + source.member.strip("/")
     with _opened(source) as file:
         item = file.get(path)
         parent, _, member = path.rpartition("/")
         if item is None or isinstance(item, h5py.Group):
             parent, member = "/" if item is None else path, ""
-        holder, names = file[parent or "/"], []
-        if member:
-            names += holder
-        else:
+        holder = file[parent or "/"]
+        names = list(holder) if member else []
+        if not member:
             holder.visit_links(names.append)
-        arrays = {
-            name: Stored(
-                each.shape,
-                partial(_read, source, f"{parent}/{name}"),
-                each.dtype.names,
-                unit_of(each.attrs),
-            )
-            for name in names
-            if isinstance(each := holder.get(name), h5py.Dataset)
-            and not _is_bare_dimension(each)
-        }
+        arrays = {}
+        for name in names:
+            each, read = holder.get(name), partial(_read, source, f"{parent}/{name}")
+            marks = each.attrs if isinstance(each, h5py.Dataset) else None
+            if marks is not None and _BARE_DIMENSION not in str(marks.get("NAME")):
+                fields = each.dtype.names
+                arrays[name] = Stored(each.shape, read, fields, unit_of(marks))
         if item is None:
             raise no_member(source.name, path, [f"/{name}" for name in arrays])
         found = group(source.name, arrays, member)
@@ -83,19 +76,14 @@ def _opened(source: Source) -> Any:
     try:
         return h5py.File(source.file(), "r", rdcc_nbytes=_CACHE_BYTES)
     except OSError as error:
-        if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-            raise InputError(
-                f"Cannot read {source.name}: its file system cannot lock files. Set "
-                "HDF5_USE_FILE_LOCKING=FALSE in the environment."
-            ) from error
         # From its version 3, the superblock says whether a writer has the file.
         start = _superblock(source.file())
         is_marked = start.startswith(b"\x89HDF") and start[8] >= 3 and start[11] != 0
-        if error.errno == errno.EAGAIN or is_marked:
+        if is_marked or error.errno in _LOCK_ERRORS:
             raise InputError(
-                f"Cannot read {source.name}: it is locked by a program that has it "
-                "open for writing. Wait for that to finish, or close the file there. "
-                "If that program has died, run h5clear -s on the file."
+                f"Cannot read {source.name}: it is locked by a program that is writing "
+                "it. Wait for that, or run h5clear -s on the file if it has died. If "
+                "the file system has no locks, set HDF5_USE_FILE_LOCKING=FALSE."
             ) from error
         raise
 
@@ -103,12 +91,6 @@ def _opened(source: Source) -> Any:
 def _superblock(path: Path) -> bytes:
     with path.open("rb") as handle:
         return handle.read(12).ljust(12, b"\0")
-
-
-def _is_bare_dimension(dataset: Any) -> bool:
-    name = dataset.attrs.get("NAME")
-    name = name.encode() if isinstance(name, str) else name
-    return isinstance(name, bytes) and name.startswith(_BARE_DIMENSION)
 
 
 def _read(
@@ -137,7 +119,7 @@ def _read(
             yield columns
 
 
-def _written_chunks(dataset: Any, source: str) -> NDArray[np.bool_] | None:
+def _written_chunks(dataset: Any, source: str) -> np.ndarray | None:
     """Return which chunks were written, or `None` if all were."""
     if not dataset.size or dataset.is_virtual or dataset.external:
         return None

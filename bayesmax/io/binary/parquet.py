@@ -28,19 +28,20 @@ def parquet_table(source: Source) -> Arrays:
 
     def read(indices: Sequence[int], rows: Rows | None) -> Iterator[list[Any]]:
         # A name that is repeated cannot be asked for.
-        wanted = [names[i] if names.count(names[i]) == 1 else None for i in indices]
-        columns = [name for name in wanted if name is not None]
+        wanted = [names[index] for index in indices]
+        found: dict[str, list[Any]] = {n: [] for n in wanted if names.count(n) == 1}
         with opened() as file:
             if rows is None:
-                for batch in file.iter_batches(BATCH_ROWS, columns=columns):
-                    yield [None if name is None else batch[name] for name in wanted]
+                for batch in file.iter_batches(BATCH_ROWS, columns=list(found)):
+                    yield [batch[name] if name in found else None for name in wanted]
                 return
             for group in np.unique(np.searchsorted(starts, rows, "right") - 1).tolist():
                 start = starts[group]
-                for batch in file.iter_batches(_LOOKUP_ROWS, [group], columns):
+                for batch in file.iter_batches(_LOOKUP_ROWS, [group], list(found)):
                     inside = rows[(start <= rows) & (rows < start + len(batch))] - start
-                    found = {name: arrow_cells(batch[name], inside) for name in columns}
-                    yield [None if name is None else found[name] for name in wanted]
+                    for name, cells in found.items():
+                        cells.extend(arrow_cells(batch[name], inside))
                     start += len(batch)
+        yield [np.fromiter(found[n], object) if n in found else None for n in wanted]
 
     return Arrays(source.name, [("", Stored((facts.num_rows,), read, names))])

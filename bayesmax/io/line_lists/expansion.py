@@ -5,7 +5,7 @@ harmonic. The widths of a comb of type 2 are multiplied by k up to O3, and since
 f_k over that of the first visible harmonic, as in lalpulsar's `lineFileParser`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,7 @@ MAX_LINES = 1_000_000
 _SINGLE, _COMB, _SCALING_COMB, _BAND = range(4)
 
 Values = NDArray[np.float64]
+Columns = Mapping[str, Values]
 
 
 @dataclass(frozen=True)
@@ -43,17 +44,14 @@ class LineList:
 
 
 def expand(
-    columns: Mapping[str, Values],
-    labels: Sequence[str],
-    locate: Callable[[int], str],
-    is_o4: bool = False,
+    columns: Columns, labels: Sequence[str], places: Sequence[str], is_o4: bool = False
 ) -> LineList:
     """Check a list's columns, and work out its intervals.
 
     Args:
         columns: A complete set of columns by their roles, with frequencies in Hz.
         labels: Each row's text, or `""`.
-        locate: Says where a row is, for messages.
+        places: Where each row is, for messages.
         is_o4: Whether the list is known to be of O4 or later. A band shows that too.
     """
 
@@ -61,7 +59,7 @@ def expand(
         if not np.all(sound):
             row = int(np.argmin(sound))
             cells = {role: f"{column[row]:.12g}" for role, column in columns.items()}
-            raise InputError(f"{locate(row)}: {complaint.format(**cells)}")
+            raise InputError(f"{places[row]}: {complaint.format(**cells)}")
 
     for role, column in columns.items():
         require(np.isfinite(column), f"{role} is {{{role}}}. Give a finite number.")
@@ -84,9 +82,7 @@ def expand(
     return LineList(low, high, labels, detector_frame=False)
 
 
-def _lines(
-    columns: Mapping[str, Values], labels: Sequence[str], require: Any, is_o4: bool
-) -> LineList:
+def _lines(columns: Columns, labels: Any, require: Any, is_o4: bool) -> LineList:
     spacing = columns["frequency"]
     zero, one = np.zeros_like(spacing), np.ones_like(spacing)
     kind = columns.get("type", one * (_COMB if "first" in columns else _SINGLE))

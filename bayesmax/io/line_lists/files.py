@@ -28,7 +28,7 @@ _RULING = re.compile(r'^[\s|:=+,;"-]*$|^```.*|^\s*\|(?=.*\|\s*$)|(?<=\s)\|\s*$')
 _BRACKETED = re.compile(r"^\s*[\[(]\s*([\d.]+)\s*,\s*([\d.]+)\s*[\])](?: Hz\b)?[\s,]*")
 # A comment after a number, and outside quotes.
 _REMARK = re.compile(r'(?![#%])((?:[^"]|"[^"]*")*?(?:\d|Hz))([\s,;|]*#.*|[\s,;|]+%.*)')
-_STARTS_IN_HERTZ = re.compile(r'[^\d"#%]*\d+([.,]\d+)?([eE][-+]?\d+)? ?Hz\b')
+_IN_HERTZ = re.compile(r'[^\d"#%]*\d+([.,]\d+)?([eE][-+]?\d+)?\xa0?Hz\b')
 _NO_EDGE = re.compile(r"(?i)width|wing|spacing|offset|cent(er|re|ral)|sigma|error")
 # The name of a run since O4. Its lists also give the GPS times of each line's segments.
 _LATER_RUN = re.compile(r"(?<![A-Za-z])([Oo][4-9]|IR1)(?!\d)")
@@ -79,9 +79,9 @@ def read_line_list(path: object, decimal: str | None = None) -> LineList:
     labels = [(headers.label_of(rows[i], roles), remarks[i - 1]) for i in rows]
     texts = [a + b if a else b.lstrip(" \t,;|#%") for a, b in labels]
     above = [source.path.name, *filter(None, lines[: layout.first_line - 1])]
-    is_o4 = _LATER_RUN.search(" ".join(above)) or _LATER_TIME.search(" ".join(lines))
-    is_o4 = is_o4 or "segment" in " ".join(layout.names).lower()
-    found = expand(columns, texts, list(places.values()).__getitem__, bool(is_o4))
+    sign = _LATER_RUN.search(" ".join(above)) or _LATER_TIME.search(" ".join(lines))
+    is_o4 = bool(sign) or "segment" in " ".join(layout.names).lower()
+    found = expand(columns, texts, list(places.values()), is_o4)
     if not any(layout.names):
         _check_unnamed(found, above[-1] if above[1:] else "", layout.delimiter, name)
     return found
@@ -112,29 +112,38 @@ def _on_one_line(row: re.Match[str]) -> str:
 
 
 def _without_remark(line: str) -> tuple[str, str]:
-    """Part a row from its trailing comment, and its numbers from any Hz."""
+    """Part a row from its trailing comment. A label's "60 Hz" stays in one piece."""
     found = _REMARK.fullmatch(line)
     text, remark = found.groups() if found else (line, "")
-    if _STARTS_IN_HERTZ.match(text):
-        text = re.sub(r"(?<=\d) ?Hz\b(?! [A-Za-z][^,;|\t]*[,;|\t] *\d)", "", text)
-    # After plain numbers, "60 Hz" starts a label, and must stay in one piece.
     return re.sub(r"(?<=\d) Hz\b", "\xa0Hz", text), remark.rstrip()
 
 
+def _without_hertz(line: str) -> str:
+    """Drop the unit from a row's numbers. After plain numbers, it is in a label."""
+    return re.sub(r"(?<=\d)\xa0?Hz\b", "", line) if _IN_HERTZ.match(line) else line
+
+
 def _layout(lines: Sequence[str], source: str, decimal: str | None) -> Layout:
-    layout = detect(head(lines, source), source, decimal, headers.find_header, True)
+    start = head(lines, source)
+    last = [line for line in start if line and not tokens.is_comment(line)][-3:]
+    if all(_IN_HERTZ.match(line) for line in last if re.search(r"\d", line)):
+        start = list(map(_without_hertz, start))
+    layout = detect(start, source, decimal, headers.find_header, True)
     if not (rows := list(layout.sample.values())):
         raise InputError(
             f"{source} has 0 columns of numbers. Give a row for each line, with its "
             "frequency in Hz written as a plain number."
         )
-    is_single = all("," in r[0] and tokens.first_numbers(r) == range(1) for r in rows)
-    is_in_doubt = is_single and layout.delimiter == tokens.WHITESPACE and not decimal
-    if is_in_doubt and layout.names == ("",):
+    words = [start[number - 1].split()[0] for number in layout.sample]
+    is_single = all(tokens.first_numbers(row) == range(1) for row in rows)
+    is_in_doubt = is_single and all("," in w and tokens.is_number(w) for w in words)
+    if decimal or not is_in_doubt or layout.delimiter not in " ,":
+        return layout
+    if layout.names == ("",):
         return _layout(lines, source, ".")  # Below a title too, 59,61 is an interval.
-    if is_in_doubt and len(list(filter(None, layout.names))) < min(len(rows[0]), 2):
+    if len(list(filter(None, layout.names))) < min(len(rows[0]), 2):
         raise InputError(
-            f"{source}, line {layout.first_line}: {quoted(rows[0][0])} may be one "
+            f"{source}, line {layout.first_line}: {quoted(words[0])} may be one "
             "number or two. Write decimals with a point, or name the columns."
         )
     return layout
@@ -149,22 +158,21 @@ def _rows(
     for number, line in enumerate(lines, 1):
         if line in above:
             continue
-        place, pieces = f"{source}, line {number}", tokens.pieces(line, delimiter)
+        place = f"{source}, line {number}"
         if tokens.is_comment(line):
             other = names.roles(next(headers.readings(line, delimiter), []))
-            is_header = (
-                other[1:] and "unknown" not in other and names.is_complete(other)
-            )
-            if is_header and names.numeric(other) != names.numeric(roles):
+            is_header = names.is_complete(other) and "unknown" not in other
+            if is_header and other[1:] and names.numeric(other) != names.numeric(roles):
                 raise InputError(f"{place} names other columns. Give each list a file.")
-        elif complaint := headers.complaint(list(map(tokens.unquoted, pieces)), roles):
-            remedy = "." if any(layout.names) else f". Or else: {NAME_THEM}"
-            raise InputError(
-                f"{place}: in {quoted(line.strip())}, {complaint}. Repair or remove "
-                f"that line{remedy}"
-            )
+            continue
+        for text in (line, _without_hertz(line)):
+            pieces = tokens.pieces(text, delimiter)
+            if not (fault := headers.fault(list(map(tokens.unquoted, pieces)), roles)):
+                rows[number] = headers.columns(pieces, roles, delimiter)
+                break
         else:
-            rows[number] = headers.columns(pieces, roles, delimiter)
+            remedy = "" if any(layout.names) else f" Or else: {NAME_THEM}"
+            raise InputError(f"{place}: in {quoted(line)}, {fault}. Repair it.{remedy}")
     return rows
 
 

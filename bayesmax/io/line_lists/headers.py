@@ -32,7 +32,7 @@ def find_header(lines: Mapping[int, str], delimiter: str, rows: Rows) -> Header:
                 header, roles = ["label", *header], ["label", *roles]
             if not names.is_complete(roles) or _is_prose(roles, rows, is_plain):
                 continue
-            if 2 * sum(not complaint(row, roles) for row in rows) > len(rows):
+            if 2 * sum(not fault(row, roles) for row in rows) > len(rows):
                 return number, header
             if "unknown" not in roles and len(roles) > 1:
                 unsuited.append((number, header))
@@ -109,7 +109,7 @@ def columns(pieces: Sequence[str], roles: Sequence[str], mark: str = " ") -> lis
     return [*map(tokens.unquoted, joined), *[""] * len(roles)][: len(roles) + 1]
 
 
-def complaint(cells: Sequence[str], roles: Sequence[str]) -> str:
+def fault(cells: Sequence[str], roles: Sequence[str]) -> str:
     """Say why a row does not fit its columns, if it does not."""
     for role, cell in zip(roles, columns(cells, roles), strict=False):
         if role in NUMERIC and not is_number(cell):

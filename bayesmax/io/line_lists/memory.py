@@ -63,8 +63,8 @@ def _items(lines: Any, depth: int) -> Iterator[LineList]:
         else:
             values = np.array([[_hertz(cell) for cell in rows[i][0]] for i in at])
             columns = dict(zip(BY_COUNT[count], values[..., 0].T, strict=True))
-            places = [f"Known line {i}" for i in at]
-            yield expand(columns, [rows[i][1] for i in at], places.__getitem__)
+            labels = [rows[i][1] for i in at]
+            yield expand(columns, labels, [f"Known line {i}" for i in at])
 
 
 def _unpacked(items: Any) -> list[Any]:
@@ -78,16 +78,14 @@ def _is_number(item: Any) -> bool:
     return is_scalar and not isinstance(item, str)
 
 
-def _is_numeral(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(re.fullmatch(NUMBER, cell.strip()))
-
-
 def _row(item: Any) -> tuple[list[Any], str]:
     """Return an item's numbers and its label, or nothing if it holds other things."""
     is_flat = len(getattr(item, "shape", ())) == 1 and not is_table(item)
     cells = _unpacked(item) if is_flat or isinstance(item, tuple | list) else [item]
-    # Numbers may be text, as the csv module gives them.
-    cells = [float(cell) if cells[1:] and _is_numeral(cell) else cell for cell in cells]
+    for place, cell in enumerate(cells if cells[1:] else ()):
+        # Numbers may be text, as the csv module gives them.
+        if isinstance(cell, str) and re.fullmatch(NUMBER, cell.strip()):
+            cells[place] = float(cell)
     label = cells.pop() if len(cells) > 1 and isinstance(cells[-1], str) else ""
     return (cells, str(label)) if all(map(_is_number, cells)) else ([], "")
 
@@ -115,10 +113,7 @@ def _table(table: Any) -> LineList:
     # Beside a lone frequency, numbers of an unknown kind may be its width.
     has_numbers = any(each.dtype != object for each in others)
     if not names.is_complete(roles) or (has_numbers and not names.is_closed(roles)):
-        raise InputError(
-            f"Cannot tell where the lines are from the columns of {source}: "
-            f"{quoted(', '.join(given))}. {NAME_THEM}"
-        )
+        raise InputError(f"Cannot tell where the lines are in {source}. {NAME_THEM}")
     if len({each.shape for each in cells}) > 1 or cells[0].ndim > 1:
         raise InputError(f"The columns of {source} must be 1-D and of one length.")
     columns = {
@@ -128,4 +123,5 @@ def _table(table: Any) -> LineList:
     }
     labels = [label_of(row, roles) for row in zip(*cells, strict=True)]
     is_o4 = "segment" in " ".join(given).lower()
-    return expand(columns, labels, lambda row: f"Row {row} of {source}", is_o4)
+    places = [f"Row {row} of {source}" for row in range(len(labels))]
+    return expand(columns, labels, places, is_o4)

@@ -88,16 +88,14 @@ def is_complete(found: Collection[str]) -> bool:
         return given <= {"low", "high", "frequency", "width"}
     if {"first", "last"} <= given:
         given -= {"offset", *COUNTS}
-    widths = (set(), {"width"}, {"half_width"}, {"left", "right"})
-    return "frequency" in given and given - {"frequency"} in widths
+    widths = ({"frequency"}, {"width"}, {"half_width"}, {"left", "right"})
+    return any(given == {"frequency"} | each for each in widths)
 
 
 def is_closed(found: Collection[str]) -> bool:
     """Whether no further column could move or widen the lines."""
-    is_open_comb = "first" in found and not {"type", "offset"} <= set(found)
-    return (
-        bool({"low", "left", "width", "half_width"} & set(found)) and not is_open_comb
-    )
+    has_edges = not {"low", "left", "width", "half_width"}.isdisjoint(found)
+    return has_edges and ("first" not in found or {"type", "offset"} <= set(found))
 
 
 def hertz(name: str, source: str) -> float:

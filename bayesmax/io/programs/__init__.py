@@ -9,12 +9,7 @@ from bayesmax.io.programs import compute_fstatistic, crosscorr, hierarch_search,
 from bayesmax.io.programs.header import Header
 
 # The programs that write text. The first to recognise a header is believed.
-PROGRAMS = (
-    hierarch_search.recognise,
-    compute_fstatistic.recognise,
-    pyfstat.recognise,
-    crosscorr.recognise,
-)
+PROGRAMS = (hierarch_search, compute_fstatistic, pyfstat, crosscorr)
 
 # The comment that a program writes once in each file, to tell joined files apart.
 JOB_START = re.compile(r"^\W*(cmdline:|argv\[0\]:|search: \w*Search)", re.MULTILINE)
@@ -22,7 +17,7 @@ JOB_START = re.compile(r"^\W*(cmdline:|argv\[0\]:|search: \w*Search)", re.MULTIL
 
 def recognise(header: Header) -> Origin:
     """Read a text file's origin from its start."""
-    return next(filter(None, (program(header) for program in PROGRAMS)), Origin())
+    return next(filter(None, (each.recognise(header) for each in PROGRAMS)), Origin())
 
 
 def promised_rows(first: Origin, later: Sequence[str], names: tuple[str, ...]) -> int:

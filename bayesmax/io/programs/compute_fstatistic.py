@@ -10,12 +10,10 @@ def recognise(header: Header) -> Origin | None:
     """Return what the header says of the rows, if this program wrote it."""
     if not header.has(r"cmdline:.*ComputeFstatistic|FstatMethod used:"):
         return None
-    source, names = header.source, header.names
-    program = "ComputeFstatistic_v2"
-    start = header.number(r"GPS starttime *= *")
-    length = header.number(r"Total time spanned *= *") or 0
-    span = span_of(start, start and start + length)
-    ref_time = header.number(r"Pulsar-params refTime *= *")
+    names, program = header.names, "ComputeFstatistic_v2"
+    start = header.number("GPS starttime *= *")
+    span = span_of(start, start + header.number("Total time spanned *= *"))
+    ref_time = header.number("Pulsar-params refTime *= *") or None
     if any(name.casefold().startswith("fkdot") for name in names):
         # The transient file has every template, whatever the toplist options say.
         ranking = "maxTwoF" if "maxTwoF" in names else None
@@ -30,14 +28,12 @@ def recognise(header: Header) -> Origin | None:
     # Without --computeBSGL there is no such column, and the option is ignored.
     if least > -1e300 and "log10BSGL" in names:
         cuts["log10BSGL"] = least
-    by_bsgl = header.has(r'--RankingStatistic[= ]"*BSGL') or (
-        not is_ranked and list(cuts) == ["log10BSGL"]
-    )
+    by_bsgl = not is_ranked and list(cuts) == ["log10BSGL"]
+    by_bsgl |= header.has(r'--RankingStatistic[= ]"*BSGL')
     default = "log10BSGL" if by_bsgl else "2F"
     clustered = (
-        f"{source} was written with --clusterOnScanline, so its rows are local maxima "
-        "and their number is not the number of templates. Rerun the search without "
-        "that option to fit every template."
+        f"{header.source} was written with --clusterOnScanline, so its rows are local "
+        "maxima, and fewer than its templates. Rerun the search without that option."
     )
     return Origin(
         program,

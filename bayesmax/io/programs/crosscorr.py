@@ -1,11 +1,11 @@
 """lalpulsar_crosscorr_v2, whose toplist has no header and whose log has the count."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
-from math import isclose
-from pathlib import Path, PurePath
+from pathlib import Path
 
 from bayesmax.io.blocks import Origin
 from bayesmax.io.programs.header import NUMBER, Header, companion, span_of
@@ -15,10 +15,7 @@ _NAMES = ("freq", "tp", "argp", "asini", "ecc", "period", "estSens", "evSquared"
 _ROW = re.compile(
     r"\d+\.\d{10} \d{9,10}\.\d{10} \S+ \d+\.\d{10} \S+ \d+\.\d{5} \S+ \S+ \S+"
 )
-_SETTING = re.compile(r'^(\w+) = "?(.*?)"?;?$', re.MULTILINE)
-_COMPRESSED = re.compile(r"\.(gz|bz2|xz)$")
-
-Log = dict[str, str]
+_SETTING = re.compile(rf"^(\w+) = ({NUMBER});?$", re.MULTILINE)
 
 
 def recognise(header: Header) -> Origin | None:
@@ -27,74 +24,54 @@ def recognise(header: Header) -> Origin | None:
     # The last row of a job that was killed may be cut.
     if any(header.names) or not rows or not all(map(_ROW.fullmatch, rows[:-1] or rows)):
         return None
-    log = _own_log(header)
-    numbers = {
-        key: float(text) for key, text in log.items() if re.fullmatch(NUMBER, text)
-    }
-    total, capacity = int(log.get("TemplatenumTotal", 0)), int(log.get("numCand", 1))
-    sky = [name for name in ("alpha", "delta") if f"{name}Rad" in numbers]
+    path, log = _own_log(header)
+    total = int(log.get("TemplatenumTotal", 0))
+    sky = [name for name in ("alpha", "delta") if f"{name}Rad" in log]
     return Origin(
         "crosscorr_v2",
         "rho",
         rankings=("rho",),
         n_templates=total or None,
-        n_rows=min(total, capacity),
+        n_rows=min(total, int(log.get("numCand", 1))),
         names=_NAMES,
-        span=span_of(numbers.get("startTime"), numbers.get("endTime")),
-        constants=tuple((name, numbers[f"{name}Rad"]) for name in sky),
-        files=(log["path"],) if log else (),
+        span=span_of(log.get("startTime", 0), log.get("endTime", 0)),
+        constants=tuple((name, log[f"{name}Rad"]) for name in sky),
+        files=(str(path),) if log else (),
     )
 
 
-def _own_log(header: Header) -> Log:
-    """Return this job's log, unless there is none, or several that disagree."""
-    if header.path is None:
-        return {}
-    name = _COMPRESSED.sub("", header.path.name)
-    sensitivity = header.rows[0][_NAMES.index("estSens")]
-    for logs in _candidates(header.path.with_name(name)):
-        if own := [log for log in logs if _agrees(log, sensitivity)]:
-            sizes = {(log["TemplatenumTotal"], log.get("numCand")) for log in own}
-            return own[0] if len(sizes) == 1 else {}
-    return {}
+def _own_log(header: Header) -> tuple[Path | None, dict[str, float]]:
+    """Return this job's log and its numbers, unless there is none, or they disagree."""
+    sens = float(header.rows[0][_NAMES.index("estSens")])
+    for paths in _candidates(header.path) if header.path else ():
+        logs = {path: _numbers(path) for path in paths}
+        # A log of the same data gives the same nine digits of the sensitivity.
+        own = [p for p in logs if abs(logs[p].get("Sens", -1) - sens) < 2e-8 * sens]
+        sizes = {(logs[p].get("TemplatenumTotal"), logs[p].get("numCand")) for p in own}
+        if len(sizes) == 1:
+            return own[0], logs[own[0]]
+    return None, {}
 
 
-def _candidates(toplist: Path) -> Iterator[list[Log]]:
+def _numbers(log: Path) -> dict[str, float]:
+    return {name: float(text) for name, text in _SETTING.findall(companion(log))}
+
+
+def _candidates(path: Path) -> Iterator[list[Path]]:
     """Yield the log of the same name, and then those that name the toplist."""
-    yield [_log(toplist.with_suffix(".log"))]
-    logs: tuple[Path, ...] = ()
+    toplist = path.with_name(re.sub(r"\.(gz|bz2|xz)$", "", path.name))
+    yield [toplist.with_suffix(".log")]
     with suppress(OSError):
-        folder = toplist.parent
-        logs = _logs_by_toplist(folder, folder.stat().st_mtime_ns).get(toplist.name, ())
-    yield [_log(path) for path in logs]
+        changed = path.parent.stat().st_mtime_ns
+        yield _logs_by_toplist(path.parent, changed)[toplist.name]
 
 
 # Kept, or each of a thousand jobs in one folder would read the logs of all.
 @lru_cache(maxsize=4)
-def _logs_by_toplist(folder: Path, changed: int) -> dict[str, tuple[Path, ...]]:
-    found: dict[str, tuple[Path, ...]] = {}
+def _logs_by_toplist(folder: Path, changed: int) -> dict[str, list[Path]]:
+    found = defaultdict(list)
     for path in folder.iterdir():
-        if log := _log(path):
-            name = PurePath(log.get("toplistFilename", "toplist_crosscorr.dat")).name
-            found[name] = (*found.get(name, ()), path)
+        if log := companion(path, b"[UserInput]"):
+            named = re.search(r'(?m)^toplistFilename = "(?:.*/)?(.*)"', log)
+            found[named[1] if named else "toplist_crosscorr.dat"].append(path)
     return found
-
-
-def _log(path: Path) -> Log:
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as handle:
-                if handle.read(11) == b"[UserInput]":
-                    return dict(_SETTING.findall(companion(path)), path=str(path))
-    return {}
-
-
-def _agrees(log: Log, sensitivity: str) -> bool:
-    """Whether a log is of the same data as a row: both give nine digits of this."""
-    counts = (log.get("TemplatenumTotal", ""), log.get("numCand", "1"))
-    numbers = (log.get("Sens", ""), sensitivity)
-    return (
-        all(re.fullmatch(r"[0-9]{1,18}", count) for count in counts)
-        and all(re.fullmatch(NUMBER, number) for number in numbers)
-        and isclose(float(numbers[0]), float(numbers[1]), rel_tol=2e-8)
-    )

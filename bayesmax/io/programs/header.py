@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,19 +12,19 @@ _COMPANION_BYTES = 1 << 20
 SINGLE_2F = re.compile(r"(2F_|twoF_?)[A-Z]\d")
 
 
-def companion(path: Path) -> str:
-    """Return the text of a small file that belongs to a job, or `""`."""
-    try:
+def companion(path: Path, start: bytes = b"") -> str:
+    """Return the text of a small file that belongs to a job, if it has this `start`."""
+    with suppress(OSError, ValueError):
         if path.is_file() and path.stat().st_size <= _COMPANION_BYTES:
-            return path.read_text(errors="replace")
-    except (OSError, ValueError):
-        pass
+            with path.open("rb") as handle:
+                if handle.read(len(start)) == start:
+                    return path.read_text(errors="replace")
     return ""
 
 
-def span_of(start: float | None, end: float | None) -> tuple[float, float] | None:
-    """Return the span between two GPS times, if both are known and in order."""
-    return (start, end) if start and end and 0 < start < end else None
+def span_of(start: float, end: float) -> tuple[float, float] | None:
+    """Return the span between two GPS times, unless one is missing, and so 0."""
+    return (start, end) if 0 < start < end else None
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,11 @@ class Header:
         """Whether the comments match a pattern, in any letter case."""
         return re.search(pattern, self.text, re.IGNORECASE | re.MULTILINE) is not None
 
-    def number(self, before: str) -> float | None:
+    def number(self, before: str, default: float = 0.0) -> float:
         """Return the last number that follows a pattern in the comments."""
         found = re.findall(rf"(?i)(?:{before})({NUMBER})", self.text)
-        return float(found[-1]) if found else None
+        return float(found[-1]) if found else default
 
     def option(self, name: str, default: float = 0.0) -> float:
         """Return the last number that the command line gave to `--name`."""
-        found = self.number(f'--{name}[= ]"*')
-        return default if found is None else found
+        return self.number(rf"""--{name}(?:[= ]"*|'\n.*?: ')""", default)

@@ -13,8 +13,7 @@ def recognise(header: Header) -> Origin | None:
         return None
     selected = re.search(r"candidates selected by (\S+)", header.text)
     ranking = selected[1] if selected else "<2F>"
-    if ranking.startswith("B"):
-        ranking = f"log10{ranking}"
+    ranking = f"log10{ranking}" if ranking.startswith("B") else ranking
     # The arguments are recorded as typed: --nCand1=5, --nCand1 5, -n 5 or -n5.
     arguments = " ".join(re.findall(r"argv\[\d+\]: '(.*)'", header.text))
     sizes = re.findall(r" (?:--nCand1[= ]|-n ?)(\d+)(?!\S)", arguments)
@@ -32,17 +31,15 @@ def recognise(header: Header) -> Origin | None:
         writes_done=True,
         span=span_of(segments[0][0], segments[-1][1]) if segments else None,
         files=tuple(map(str, files)),
-        ref_time=header.number(r"--refTime(?:=|'\n.*?: ')"),
+        ref_time=header.option("refTime") or None,
     )
 
 
 def _segments(path: Path, output: Path) -> list[tuple[float, float]]:
     """Return the start and the end of each segment in a list, in order."""
-    lines = [line.split() for line in companion(path).splitlines()]
-    segments = [words for words in lines if words and words[0][0] not in "#%"]
+    lines = re.findall(r"(?m)^[ \t]*([^#%\s].*)", companion(path))
+    times = [re.match(rf"({NUMBER})\s+({NUMBER})", line) for line in lines]
     # A list that is newer than the output may be that of another search.
-    if not segments or path.stat().st_mtime > output.stat().st_mtime:
+    if not lines or not all(times) or path.stat().st_mtime > output.stat().st_mtime:
         return []
-    times = [re.match(f"({NUMBER}) ({NUMBER})", " ".join(row)) for row in segments]
-    pairs = sorted((float(each[1]), float(each[2])) for each in times if each)
-    return pairs if len(pairs) == len(segments) else []
+    return sorted((float(each[1]), float(each[2])) for each in times if each)

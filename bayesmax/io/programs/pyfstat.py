@@ -19,10 +19,7 @@ def recognise(header: Header) -> Origin | None:
         return None
     _, *pieces = _PARAMETER.split(header.text.partition("\n# }")[0])
     parameters = dict(zip(pieces[::2], pieces[1::2], strict=True))
-    start, end, ref_time = (
-        _number(parameters.get(name, ""))
-        for name in ("minStartTime", "maxStartTime", "tref")
-    )
+    start, end = (_number(parameters, f"{each}StartTime") for each in ("min", "max"))
     is_chain = header.has(r"^\W*search: MCMC")
     return Origin(
         "PyFstat",
@@ -30,25 +27,23 @@ def recognise(header: Header) -> Origin | None:
         n_rows=None if is_chain else _grid_size(header, parameters),
         dof=_dof(header, parameters),
         span=span_of(start, end),
-        ref_time=ref_time,
+        ref_time=_number(parameters, "tref") or None,
         is_chain=is_chain,
     )
 
 
-def _number(text: str) -> float | None:
-    found = _VALUE.search(text)
-    return float(found[0]) if found else None
+def _number(parameters: dict[str, str], name: str) -> float:
+    found = _VALUE.search(parameters.get(name, ""))
+    return float(found[0]) if found else 0.0
 
 
 def _dof(header: Header, parameters: dict[str, str]) -> tuple[tuple[str, float], ...]:
     # These searches are coherent, and do not list their segments.
-    usual = "1" if header.has(r"search: (TransientGrid|MCMC)Search") else ""
-    segments = _number(parameters.get("nsegs", usual)) or 0
-    if segments < 1:
-        return ()
+    is_coherent = header.has(r"search: (TransientGrid|MCMC)Search")
+    segments = _number(parameters, "nsegs") or float(is_coherent)
     # One detector may lack some segments, so its sum has no known law.
     singles = filter(SINGLE_2F.fullmatch, header.names) if segments == 1 else ()
-    return tuple((name, 4 * segments) for name in ("twoF", *singles))
+    return tuple((name, 4 * segments) for name in ("twoF", *singles) if segments >= 1)
 
 
 def _grid_size(header: Header, parameters: dict[str, str]) -> int | None:

@@ -24,31 +24,24 @@ def recognise(source: str, units: Any, rankings: tuple[str, ...]) -> Origin:
         f"{source} is a checkpoint of a Weave search that had not finished. With part "
         "of the bank missing the threshold comes out too low: use the final output."
     )
+    # NSEMITPL starts again from 0 when a job resumes. The lattice's own count does not.
+    lattice = [value for key, value in header.items() if key.startswith("NSEMITMPL ")]
+    counts = lattice if header.get("NUMCKPT") else [header.get("NSEMITPL")]
     dof = 4.0 * header.get("NSEGMENT", header.get("SEGMENTS", 0))
     origin = Origin(
         "Weave",
         rankings[0],
         rankings,
-        n_templates=_n_templates(header),
+        n_templates=max(counts, default=None),
         dof=(("mean2F", dof), ("sum2F", dof)) if dof else (),
         ref_time=float(header.get("DATE-OBS GPS", 0)) or None,
         warnings=(unfinished,) if "itrstate" in units else (),
     )
-    return _concatenated(source, units, origin) if _is_joined(header) else origin
-
-
-def _n_templates(header: Any) -> int | None:
-    # NSEMITPL starts again from 0 when a job resumes. The lattice's own count does not.
-    lattice = [value for key, value in header.items() if key.startswith("NSEMITMPL ")]
-    if header.get("NUMCKPT", 0) > 0:
-        return max(lattice, default=None)
-    return header.get("NSEMITPL")
-
-
-def _is_joined(header: Any) -> bool:
+    # Without the program's name, WeaveConcat shows by its lack of a checkpoint count.
+    is_joined = {"TOPLIMIT", "NSEMITPL"} <= set(header) and "NUMCKPT" not in header
     if "PROGNAME" in header:
-        return "WeaveConcat" in header["PROGNAME"]
-    return "TOPLIMIT" in header and "NSEMITPL" in header and "NUMCKPT" not in header
+        is_joined = "WeaveConcat" in header["PROGNAME"]
+    return _concatenated(source, units, origin) if is_joined else origin
 
 
 def _concatenated(source: str, units: Any, origin: Origin) -> Origin:

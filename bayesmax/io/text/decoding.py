@@ -31,8 +31,13 @@ def line_blocks(source: Source, size: int) -> Iterator[tuple[int, bytes]]:
     Every block ends in a line feed, but for a last line that the file leaves
     open, which comes as a block of its own.
     """
-    number, rest = 1, b""
-    for data in _line_feeds(_decoded(source, size)):
+    number, rest, after_return = 1, b"", False
+    for data in _decoded(source, size):
+        # A carriage return and its line feed may fall in different pieces.
+        data = data.removeprefix(b"\n") if after_return else data
+        after_return = data.endswith(b"\r")
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         end = data.rfind(b"\n") + 1
         if end:
             block, rest = b"".join((rest, memoryview(data)[:end])), data[end:]
@@ -92,14 +97,3 @@ def _decoded(source: Source, size: int) -> Iterator[bytes]:
             )
         yield first
         yield from chunks
-
-
-def _line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    after_return = False
-    for data in pieces:
-        if after_return:
-            data = data.removeprefix(b"\n")
-        after_return = data.endswith(b"\r")
-        if b"\r" in data:
-            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        yield data

@@ -10,15 +10,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from bayesmax.errors import InputError
-from bayesmax.io.blocks import check_width, quoted
+from bayesmax.io.blocks import quoted
+from bayesmax.io.columns import check_width
 from bayesmax.io.text import headers, tokens
 from bayesmax.io.text.headers import Header, Rows, is_title, is_units
 from bayesmax.io.text.tokens import MISSING, WHITESPACE, first_numbers, is_number
 
 MAX_HEADER_LINES = 10_000
-_MAX_HEADER_BYTES = 1 << 24
+_MAX_HEADER_BYTES = 1 << 27
 # PyFstat gives each value of a list of frequencies a line of its header.
-_LISTING_LINES, _LISTING_BYTES = 2_000_000, 1 << 27
+_LISTING_LINES = 2_000_000
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 1 << 21
 
@@ -57,20 +58,18 @@ def head(text: Iterable[str], source: str) -> list[str]:
     """Return enough of the first lines to show the header and some rows."""
     lines: list[str] = []
     rows = size = row_bytes = 0
-    most_lines, most_bytes = MAX_HEADER_LINES, _MAX_HEADER_BYTES
+    most = MAX_HEADER_LINES
     for line in text:
         lines.append(line)
         size += len(line)
         if not tokens.is_comment(line) and not tokens.is_blank(line):
             rows, row_bytes = rows + 1, row_bytes + len(line)
         elif line.startswith("# PyFstat:"):
-            most_lines, most_bytes = _LISTING_LINES, _LISTING_BYTES
-        is_long = len(lines) > most_lines or size > most_bytes
+            most = _LISTING_LINES
+        is_long = len(lines) > most or size > _MAX_HEADER_BYTES
         if is_long and not rows:
-            raise InputError(
-                f"{source} has no row within the limit of {most_lines:,} lines or "
-                f"{most_bytes >> 20} MiB. Shorten its header."
-            )
+            limits = f"{most:,} lines or {_MAX_HEADER_BYTES >> 20} MiB"
+            raise InputError(f"{source} has no row within the limit of {limits}.")
         if is_long or rows >= _SAMPLE_ROWS or row_bytes > _SAMPLE_BYTES:
             break
     return lines
@@ -93,9 +92,8 @@ def detect(
     if not (body := _body(list(rows.values()))):
         # A job may write its header and no rows.
         header = tuple(line for line in comments.values() if "DONE" not in line)
-        names = tuple(header[-1].lstrip("#% ").split()) if header else ()
-        first = min(content, default=1)
-        return Layout(WHITESPACE, names, {}, first, header, {}, len(names))
+        words = tuple(header[-1].lstrip("#% ").split()) if header else ()
+        return Layout(" ", words, {}, min(content, default=1), header, {}, len(words))
 
     widths, numeric = headers.numeric_columns(body)
     runs = list(map(first_numbers, body))
@@ -122,17 +120,11 @@ def detect(
             first = i
             break
     sample = {i: row for i, row in rows.items() if i >= first}
-    return Layout(
-        delimiter,
-        tuple(names) or ("",) * widths.start,
-        headers.units_in(
-            [above[i] for i in above if at < i < first], delimiter, len(names)
-        ),
-        first,
-        tuple(line for i, line in comments.items() if i < first),
-        sample,
-        widths[-1],
-    )
+    between = [above[i] for i in above if at < i < first]
+    units = headers.units_in(between, delimiter, len(names))
+    remarks = tuple(line for i, line in comments.items() if i < first)
+    heads = tuple(names) or ("",) * widths.start
+    return Layout(delimiter, heads, units, first, remarks, sample, widths[-1])
 
 
 def decimal_mark(cells: Sequence[tuple[int, str]], delimiter: str, source: str) -> str:
@@ -156,15 +148,11 @@ def parsed(cell: str, decimal: str, place: str) -> float:
     """Return a cell's number or NaN, or refuse it. `place` says where it is."""
     if (value := tokens.value(cell, decimal)) is not None:
         return value
-    remedy = "Repair or remove that line."
-    if is_number(cell):
-        remedy = (
-            f"The decimal mark is taken to be {decimal!r}. Use one mark and no "
-            "thousands separators, or pass decimal= (--decimal)."
-        )
-    elif is_number("".join(filter(str.isalnum, cell))):
-        remedy = "Write it plainly, without thousands separators or symbols."
-    raise InputError(f"{place} is {quoted(cell)}, not a number. {remedy}")
+    raise InputError(
+        f"{place} is {quoted(cell)}, which is not a number if the decimal mark is "
+        f"{decimal!r}. Repair or remove that line. Use one mark and no thousands "
+        "separators, or pass decimal= (--decimal)."
+    )
 
 
 def _body(rows: Rows) -> Rows:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 from bayesmax.errors import InputError
 from bayesmax.io.blocks import Block, Origin, Reading, Table, quoted
@@ -20,37 +19,70 @@ _HEAD_BYTES = 1 << 16
 # A last row is compared with up to 100 above it. Under 20 prove nothing.
 _MOST_COMPARED, _FEWEST_COMPARED = 100, 20
 
+_COLUMN_NUMBERS = "was read as a template. If it is pandas' column numbers, remove it."
 _CONSEQUENCE = (
     "If part of the bank is missing, the threshold comes out too low. "
     "Check that the job finished, and rerun it if not."
 )
 
 
-def text_table(source: Source, decimal: str | None) -> Table:
-    """Describe a text table."""
-    if not (lines := head(_first_lines(source), source.name)):
-        raise InputError(f"{source.name} is empty. Check that the job wrote its rows.")
-    layout = detect(lines, source.name, decimal, find_header)
-    path = None if source.once else source.path
-    text, rows = "\n".join(layout.comments), tuple(layout.sample.values())
-    origin = recognise(Header(source.name, text, layout.names, rows, path))
-    layout = replace(layout, names=origin.names or layout.names)
-    # A job that cuts at a threshold may rightly write no rows.
-    if not layout.sample and not (origin.program and origin.default in layout.names):
-        raise InputError(
-            f"{source.name} has no rows of numbers. Pass a table with one row for "
-            "each template."
-        )
-    is_pair = layout.delimiter == "," and layout.names == ("", "")
-    if is_pair and not decimal and all(tokens.is_number(",".join(r)) for r in rows):
-        line, row = max(layout.sample.items(), key=lambda item: len(item[1]))
-        raise InputError(
-            f"{source.name}, line {line}: {quoted(','.join(row))} may be one number or "
-            'two. Pass decimal="," (--decimal ,) for one column, or decimal="." '
-            "(--decimal .) for two."
-        )
-    blocks = partial(_blocks, source, layout, decimal)
-    return Table(source.name, layout.names, blocks, layout.units, origin)
+class TextTable(Table):
+    """A text file, given the decimal mark if the user has stated it."""
+
+    def __init__(self, source: Source, decimal: str | None) -> None:
+        self._source, self._decimal, self.source = source, decimal, source.name
+        if not (lines := head(_first_lines(source), source.name)):
+            raise InputError(f"{source.name} is empty. Check that its job has run.")
+        layout = detect(lines, source.name, decimal, find_header)
+        path = None if source.once else source.path
+        text, rows = "\n".join(layout.comments), tuple(layout.sample.values())
+        self.origin = recognise(Header(source.name, text, layout.names, rows, path))
+        self.names, self.units = self.origin.names or layout.names, layout.units
+        self._layout = replace(layout, names=self.names)
+        # A job that cuts at a threshold may rightly write no rows.
+        if not rows and self.origin.default not in self.names:
+            raise InputError(f"{source.name} has no rows of numbers. Check its job.")
+        is_pair = layout.delimiter == "," and self.names == ("", "") and not decimal
+        if is_pair and all(tokens.is_number(",".join(row)) for row in rows):
+            raise InputError(
+                f"{source.name}: {quoted(','.join(max(rows, key=len)))} may be one "
+                'number or two. Pass decimal="," (--decimal ,) for one, or "." for two.'
+            )
+
+    def blocks(self, reading: Reading) -> Iterator[Block]:
+        source, layout = self._source, self._layout
+        origin, indices, warn = self.origin, reading.indices, reading.warnings.append
+        sample = layout.sample.items()
+        cells = [(n, row[i]) for n, row in sample for i in indices if i < len(row)]
+        mark = self._decimal or decimal_mark(cells, layout.delimiter, source.name)
+        parser = Parser(source.name, layout, indices, mark, reading.optional)
+        reading.take = notes = TextRows(source, parser)
+        if _starts_with_column_numbers(layout):
+            warn(f"{source.name}, line {layout.first_line} {_COLUMN_NUMBERS}")
+        jobs, finished, above, is_cut = int(bool(layout.sample)), 0, b"", False
+        later: list[str] = []
+        for number, offset, lines in blocks_from(source, layout.first_line):
+            (block, comments), before = without_comments(lines), reading.rows
+            later += comments if origin.n_rows else []
+            jobs += _joined_jobs(reading, comments) if layout.sample else 0
+            finished += sum(line.strip('%",; \t') == "DONE" for line in comments)
+            if not block.endswith(b"\n") and _is_cut(parser, origin, block, above):
+                is_cut = True
+                warn(
+                    f"{source.name}, line {number} is cut short and was left out. "
+                    f"{_CONSEQUENCE} If the row is whole, end it with a line break."
+                )
+            elif block:
+                yield from parser.parse(number, block)
+            notes.add(offset, lines, block, reading.rows - before)
+            above = block
+        promised = promised_rows(origin, later, layout.names)
+        if reading.rows < promised and not is_cut:
+            count = f"{reading.rows:,} of the {promised:,} rows"
+            warn(f"{source.name} has {count} that were promised. {_CONSEQUENCE}")
+        if origin.writes_done and finished < max(jobs, 1):
+            advice = "" if is_cut else f" {_CONSEQUENCE}"
+            warn(f"{source.name} lacks the %DONE that ends a finished job.{advice}")
 
 
 def _first_lines(source: Source) -> Iterator[str]:
@@ -62,55 +94,8 @@ def _first_lines(source: Source) -> Iterator[str]:
             is_job = is_job or any(map(JOB_START.match, lines))
 
 
-def _blocks(
-    source: Source, layout: Layout, decimal: str | None, reading: Reading
-) -> Iterator[Block]:
-    origin, indices, warn = reading.origin, reading.indices, reading.warnings.append
-    sample = layout.sample.items()
-    cells = [(line, row[i]) for line, row in sample for i in indices if i < len(row)]
-    mark = decimal or decimal_mark(cells, layout.delimiter, source.name)
-    parser = Parser(source.name, layout, indices, mark, reading.optional)
-    reading.take = notes = TextRows(source, parser)
-    if _starts_with_column_numbers(layout):
-        warn(
-            f"{source.name}, line {layout.first_line} was read as data, but looks like "
-            "the column numbers that pandas writes. If so it adds a false template: "
-            "remove it, or name the columns."
-        )
-    jobs, finished, above, is_cut = int(bool(layout.sample)), 0, b"", False
-    later: list[str] = []
-    for number, offset, lines in blocks_from(source, layout.first_line):
-        (block, comments), before = without_comments(lines), reading.rows
-        later += comments if origin.n_rows else []
-        jobs += _joined_jobs(reading, comments) if layout.sample and comments else 0
-        finished += sum(line.strip('%",; \t') == "DONE" for line in comments)
-        if not block.endswith(b"\n") and _is_cut(parser, origin, block, above):
-            is_cut = True
-            warn(
-                f"{source.name}, line {number} is cut short and was left out: "
-                f"{quoted(split_lines(block)[0].strip())}. {_CONSEQUENCE} If the row "
-                "is whole, end it with a line break."
-            )
-        elif block:
-            yield from parser.parse(number, block)
-        notes.add(offset, lines, block, reading.rows - before)
-        above = block
-    promised = promised_rows(origin, later, layout.names)
-    if reading.rows < promised and not is_cut:
-        warn(
-            f"{source.name} has {reading.rows:,} of the {promised:,} rows that "
-            f"{origin.program} set out to write. {_CONSEQUENCE}"
-        )
-    if origin.writes_done and finished < max(jobs, 1):
-        advice = "" if is_cut else f" {_CONSEQUENCE}"
-        warn(
-            f"{source.name} lacks the %DONE that {origin.program} writes when it "
-            f"finishes.{advice}"
-        )
-
-
 def _starts_with_column_numbers(layout: Layout) -> bool:
-    first, *others = [*layout.sample.values(), []]
+    first, *others = list(layout.sample.values()) or [[""]]
     counted = list(filter(None, first))
     is_bare = not any(layout.names) and layout.delimiter != tokens.WHITESPACE
     has_decimals = any("." in cell for row in others for cell in row)
@@ -127,19 +112,16 @@ def _joined_jobs(reading: Reading, comments: Sequence[str]) -> int:
             f"{reading.source} joins jobs with different reference times. The fit "
             "takes the first, so its interval may be wrong. Fit them separately."
         )
+    clash = ""
     if jobs and (origin.selects or later.selects):
-        raise InputError(
-            f"{reading.source} joins the toplists of several jobs, which can be "
-            "complete down to different values. Pass the jobs' files separately."
-        )
+        clash = "toplists, which can be complete down to different values"
     for line in comments:
         words = line.lstrip("#% \t").replace(",", " ").split()
         is_header = len(words) == len(names) and lists_columns(line)
         if words != names and (is_header or sorted(words) == sorted(names)):
-            raise InputError(
-                f"{reading.source} joins tables with different columns. Pass their "
-                "files separately."
-            )
+            clash = "tables with different columns"
+    if clash:
+        raise InputError(f"{reading.source} joins {clash}. Pass the files separately.")
     return jobs
 
 
