@@ -25,7 +25,9 @@ def bank(fit: Fitted, ax: Axes | None = None) -> Axes:
     rank = np.count_nonzero(batches.fitted > batches.upper) + 1 + np.arange(loud.size)
     share = rank / (size * batches.fitted.size / batches.maxima.size)
     ax.plot(loud, share, ".", color=GREY, ms=4, label="loudest batches")
-    if law_test.knots is not None and law_test.parent is not None:
+    # Given maxima are no bank of templates, and so do not follow one template's law.
+    is_bank = batches.batching != "given"
+    if is_bank and law_test.knots is not None and law_test.parent is not None:
         shown = np.log(10 * size) > VARIATES
         above = -np.expm1(-np.exp(-VARIATES[shown]))
         if not law_test.parent.is_whole:
@@ -39,6 +41,5 @@ def bank(fit: Fitted, ax: Axes | None = None) -> Axes:
     ax.set_yscale("log")
     ax.set_ylim(top=2)
     title = "The bank against its law" if law_test.parent else "The bank (no known law)"
-    return finish(
-        ax, title, record.about.name, "share of templates above", "upper right"
-    )
+    title = title if is_bank else "The loudest maxima"
+    return finish(ax, title, record.about.name, "share above", "upper right")

@@ -68,4 +68,7 @@ def disturbances(
         _outliers(record, ax, fap)
     seen = batches.raw_maxima[np.isfinite(batches.maxima)]
     fit_scale(ax, threshold.value, seen.min(), max(seen.max(), threshold.upper))
-    return finish(ax, "The search and its threshold", along, record.about.name)
+    title = "The search and its threshold"
+    if record.settings.n_off_source:
+        title, along = "The loudest value of each off-source search", "search"
+    return finish(ax, title, along, record.about.name)

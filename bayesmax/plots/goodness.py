@@ -78,4 +78,5 @@ def batch_size(
     ax.margins(y=0.1)
     along = "batch size" if fit.record.batches.batch_size else "maxima joined"
     name = f"threshold at FAP {fap:g}"
-    return finish(ax, "Threshold against batch size", along, name, "upper left")
+    title = "Threshold against batch size" if sizes[1:] else "Too few maxima to join"
+    return finish(ax, title, along, name, "upper left")
