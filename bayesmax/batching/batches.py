@@ -46,10 +46,10 @@ class Batches:
     batch_size: int | None
     n_batches: float
     batching: str
-    cluster_size: float
-    tempering: float
-    lower: float
-    upper: float
+    cluster_size: float = 1.0
+    tempering: float = 1.0
+    lower: float = -np.inf
+    upper: float = np.inf
     law_test: LawTest = LawTest()
     level: Level | None = None
     lattice: Lattice | None = None

@@ -1,7 +1,10 @@
-"""Bank -> batches: the batch size, the censoring and the allowance for correlation."""
+"""Bank -> batches: the batch size, the censoring and the allowance for correlation.
+
+These are the block maxima of extreme value theory (Coles 2001, chapters 3 and 5).
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,22 +39,9 @@ FEWEST_INDEPENDENT = 45
 LEAST_FILLED = 0.4
 # Only about the top one in 72 independent values is the background's tail. The
 # maxima below it are censored: half of them at n = 50, and few from n = 300.
-TAIL_RARITY = 72
+ONE_IN_TAIL = 72
 # One quiet batch would cost the likelihood more than all the others gain.
 LEAST_CENSORED = 0.02
-
-
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """The bank cut at one batch size."""
-
-    batch_size: int
-    maxima: Floats
-    disturbed_prior: Floats
-    cluster_size: float
-    lower: float
-    upper: float
-    tempering: float = 1.0
 
 
 def round_size(target: float) -> int:
@@ -86,25 +76,30 @@ def _sizes(ordered: OrderedBank, size: int) -> Iterator[int]:
         previous, size = snapped, round_size(2.2 * size)
 
 
-def limits(
-    maxima: Floats, independent: float, floor: float, n_loudest: int
-) -> tuple[float, float]:
-    """The levels at or below which, and above which, maxima are censored."""
-    ascending = np.sort(maxima)
-    share = np.clip(np.exp(-independent / TAIL_RARITY), LEAST_CENSORED, 0.5)
-    lower = floor
+def lower_limit(fitted: Floats, independent: float, floor: float) -> float:
+    """The level at or below which maxima of so many templates are censored."""
+    ascending, lower = np.sort(fitted), floor
+    share = np.clip(np.exp(-independent / ONE_IN_TAIL), LEAST_CENSORED, 0.5)
     if np.isfinite(independent) and ascending.size >= FEWEST_BATCHES:
         lower = max(floor, ascending[int(share * ascending.size)])
     first = int(np.searchsorted(ascending, lower, side="right"))
-    if (
-        np.isfinite(lower)
-        and 0 < first < ascending.size
-        and ascending[first - 1] == lower
-    ):
+    if 0 < first < ascending.size and ascending[first - 1] == lower > -np.inf:
         # Halfway to the next value is right for rounded values too.
-        lower = (lower + ascending[first]) / 2
-    keep = n_loudest and ascending.size > n_loudest
-    return float(lower), float(ascending[-n_loudest - 1]) if keep else np.inf
+        return float(lower + ascending[first]) / 2
+    return float(lower)
+
+
+def censored(batches: Batches, floor: float, n_loudest: int) -> Batches:
+    """The batches with their levels of censoring. A user's have none from below."""
+    ascending, size = (
+        batches.ascending,
+        (batches.batch_size or 1) / batches.cluster_size,
+    )
+    lower = lower_limit(
+        ascending, np.inf if batches.batching == "given" else size, floor
+    )
+    upper = ascending[-n_loudest - 1] if 0 < n_loudest < ascending.size else np.inf
+    return replace(batches, lower=lower, upper=float(upper))
 
 
 def loudest_censored(maxima: Floats, disturbances: bool) -> int:
@@ -124,20 +119,13 @@ def _known(bank: Bank, settings: Settings, start: Floats, stop: Floats) -> np.nd
     return known
 
 
-def temper(cut: Cut, n_batches: float, likelihood: str) -> Cut:
-    """Measure the correlation between the neighbouring batches of a cut."""
-    log_size = np.log(max(cut.batch_size / cut.cluster_size, 3))
-    effect = influence(
-        cut.maxima[cut.disturbed_prior == 0],
-        cut.lower,
-        cut.upper,
-        n_batches,
-        log_size if planned(likelihood).shape else None,
-    )
-    return replace(cut, tempering=autocorrelation_time(effect))
+def tempered(batches: Batches, likelihood: str) -> Batches:
+    """The batches, with the correlation between neighbours measured."""
+    effect = influence(batches, has_shape=bool(planned(likelihood).shape))
+    return replace(batches, tempering=autocorrelation_time(effect))
 
 
-def _contiguous(bank: Bank, ordered: OrderedBank, size: int, settings: Settings) -> Cut:
+def _cut(bank: Bank, ordered: OrderedBank, size: int, settings: Settings) -> Batches:
     maxima, edges = ordered.maxima(size), ordered.edges(size)
     if not settings.disturbances:
         # One candidate, however wide, must not raise its own threshold.
@@ -149,49 +137,50 @@ def _contiguous(bank: Bank, ordered: OrderedBank, size: int, settings: Settings)
                 "Lines cover the whole band, so no background is left to fit. Fit a "
                 "wider band, or list fewer known lines."
             )
-    fitted = maxima[prior == 0]
+    if bank.frequency is None and bank.index is not None and not bank.is_condensed:
+        # Rows as the input counts them, holes included.
+        edges = bank.index[np.array(edges, int)].astype(float)
     cluster = cluster_size(ordered, size, maxima, prior == 0)
-    n_loudest = loudest_censored(fitted, settings.disturbances)
-    lower, upper = limits(fitted, size / cluster, bank.floor, n_loudest)
-    return Cut(size, maxima, prior, cluster, lower, upper)
+    count = bank.n_templates / size
+    return Batches(maxima, *edges, prior, size, count, "contiguous", cluster)
 
 
-def _is_long(cut: Cut) -> bool:
-    fitted = cut.maxima[cut.disturbed_prior == 0]
-    if cut.cluster_size > 1 and (
-        cut.batch_size < FEWEST_INDEPENDENT * cut.cluster_size
-        or np.isfinite(fitted).mean() < LEAST_FILLED
-    ):
+def _is_long(batches: Batches, size: int) -> bool:
+    fitted, cluster = batches.fitted, batches.cluster_size
+    is_sparse = np.isfinite(fitted).mean() < LEAST_FILLED
+    if cluster > 1 and (size < FEWEST_INDEPENDENT * cluster or is_sparse):
         return False
     return counted_twice(fitted) <= MOST_COUNTED_TWICE
 
 
-def _chosen_cut(bank: Bank, ordered: OrderedBank, settings: Settings, size: int) -> Cut:
+def _contiguous(
+    bank: Bank, ordered: OrderedBank, size: int, settings: Settings
+) -> Batches:
     """The smallest batches that are long beside the bank's correlations."""
-    if settings.batch_size is not None:
-        if not ordered.allows(size):
-            raise InputError(
-                f"A file this large is read in cells, which batches of {size} would "
-                f"split. Use a batch size of {4 * ordered.finest} or more, or none."
-            )
-        return _contiguous(bank, ordered, size, settings)
-    if ordered.finest * 2 * FEWEST_MAXIMA > bank.n_templates:
+    if settings.batch_size and not ordered.allows(size):
+        raise InputError(
+            f"A file this large is read in cells, which batches of {size} would "
+            f"split. Use a batch size of {4 * ordered.finest} or more, or none."
+        )
+    if (
+        not settings.batch_size
+        and ordered.finest * 2 * FEWEST_MAXIMA > bank.n_templates
+    ):
         raise InputError(
             "The bank has too few distinct frequencies to batch along. Leave the "
             "frequency out (--frequency none)."
         )
-    for each in _sizes(ordered, size):
-        cut = _contiguous(bank, ordered, each, settings)
-        if _is_long(cut):
+    for each in [size] if settings.batch_size else _sizes(ordered, size):
+        if _is_long(batches := _cut(bank, ordered, each, settings), each):
             break
-    return cut
-
-
-def _shuffled(bank: Bank, size: int, rng: np.random.Generator) -> Cut:
-    maxima = deal(bank.continuous, bank.n_templates, size, rng)
-    floor = bank.floor if np.isfinite(maxima).all() else bank.kept_floor
-    lower, upper = limits(maxima, size, floor, loudest_censored(maxima, False))
-    return Cut(size, maxima, np.zeros(maxima.size), 1.0, lower, upper)
+    fitted = batches.fitted
+    batches = censored(
+        batches, bank.floor, loudest_censored(fitted, settings.disturbances)
+    )
+    if has_quiet_runs(fitted):
+        # They are below the level that was found, and say nothing about the tail.
+        batches = replace(batches, lower=lower_limit(fitted, 0, batches.lower))
+    return tempered(batches, settings.likelihood)
 
 
 def _batching(bank: Bank, settings: Settings) -> str:
@@ -229,64 +218,26 @@ def make_batches(bank: Bank, settings: Settings, rng: np.random.Generator) -> Ba
             f"Too few maxima: {bank.n_templates} templates make {count} batches of "
             f"{size}, and a fit needs {FEWEST_MAXIMA + 3}. {advice}"
         )
-    batching = _batching(bank, settings)
-    if batching == "contiguous" and bank.ordered is not None:
-        cut = _chosen_cut(bank, bank.ordered, settings, size)
-        if has_quiet_runs(fitted := cut.maxima[cut.disturbed_prior == 0]):
-            # They are below the level that was found, and say nothing about the tail.
-            cut = replace(cut, lower=limits(fitted, 0, cut.lower, 0)[0])
-        cut = temper(cut, bank.n_templates / cut.batch_size, settings.likelihood)
-        start, stop = bank.ordered.edges(cut.batch_size)
-        if bank.frequency is None and bank.index is not None and not bank.is_condensed:
-            # Rows as the input counts them, holes included.
-            start, stop = (
-                bank.index[x.astype(int)].astype(float) for x in (start, stop)
-            )
-    else:
-        cut = _shuffled(bank, size, rng)
-        start = stop = np.full(cut.maxima.size, np.nan)
-    return Batches(
-        maxima=cut.maxima,
-        start=start,
-        stop=stop,
-        disturbed_prior=cut.disturbed_prior,
-        batch_size=cut.batch_size,
-        n_batches=bank.n_templates / cut.batch_size,
-        batching=batching,
-        cluster_size=cut.cluster_size,
-        tempering=cut.tempering,
-        lower=cut.lower,
-        upper=cut.upper,
+    if _batching(bank, settings) == "contiguous" and bank.ordered is not None:
+        return _contiguous(bank, bank.ordered, size, settings)
+    maxima = deal(bank.continuous, bank.n_templates, size, rng)
+    nowhere, prior = np.full(count, np.nan), np.zeros(count)
+    batches = Batches(
+        maxima, nowhere, nowhere, prior, size, bank.n_templates / size, "shuffle"
     )
+    floor = bank.floor if np.isfinite(maxima).all() else bank.kept_floor
+    return censored(batches, floor, loudest_censored(maxima, False))
 
 
 def given_batches(
-    maxima: Floats,
-    index: np.ndarray,
-    n_batches: float,
-    settings: Settings,
-    n_censored: int,
+    maxima: Floats, index: np.ndarray, count: float, settings: Settings, n_censored: int
 ) -> Batches:
-    """Batches from maxima that the user made."""
-    maxima = maxima.astype(np.float64)
+    """Batches from maxima that the user made, of which a bank holds `count`."""
+    maxima, place = maxima.astype(np.float64), index.astype(float)
     if lattice := lattice_of(np.sort(maxima)):
         maxima = lattice.unrounded(maxima, np.random.default_rng([settings.seed, 0]))
     prior: Floats = np.zeros(maxima.size)
-    place = index.astype(float)
     if settings.disturbances:
         prior = disturbed_prior(maxima, (place, place), np.zeros(maxima.size, bool))
-    lower, upper = limits(maxima[prior == 0], np.inf, -np.inf, n_censored)
-    return Batches(
-        maxima=maxima,
-        start=place,
-        stop=place,
-        disturbed_prior=prior,
-        batch_size=settings.batch_size,
-        n_batches=n_batches,
-        batching="given",
-        cluster_size=1.0,
-        tempering=1.0,
-        lower=lower,
-        upper=upper,
-        lattice=lattice,
-    )
+    batches = Batches(maxima, place, place, prior, settings.batch_size, count, "given")
+    return censored(replace(batches, lattice=lattice), -np.inf, n_censored)

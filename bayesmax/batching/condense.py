@@ -54,18 +54,15 @@ class Cells:
         used = np.flatnonzero(self.counts)
         counts, maxima = self.counts[used], self.maxima[used]
         self.counts[used], self.maxima[used] = 0, -np.inf
-        moved = ((used + self.first) * (self.width / width) // 1).astype(
-            np.int64
-        ) - first
+        moved = self.first + used
+        moved = (moved * (self.width / width) // 1).astype(np.int64) - first
         np.add.at(self.counts, moved, counts)
         np.maximum.at(self.maxima, moved, maxima)
         self.width, self.first = width, first
 
     def locate(self, frequency: Floats) -> np.ndarray:
-        return (
-            np.floor(frequency * np.float64(1 / self.width)).astype(np.int64)
-            - self.first
-        )
+        cell = np.floor(frequency * np.float64(1 / self.width))
+        return cell.astype(np.int64) - self.first
 
     def add(self, values: Floats, frequency: Floats) -> None:
         ascending = not np.any(frequency[1:] < frequency[:-1])

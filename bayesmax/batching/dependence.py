@@ -1,7 +1,12 @@
-"""How far templates, and neighbouring batches, fall short of being independent."""
+"""How far templates, and neighbouring batches, fall short of being independent.
+
+Within a batch that is the blocks estimator of the extremal index. Between batches it is
+the runs estimator (both in Smith and Weissman 1994), and the autocorrelation time.
+"""
 
 import numpy as np
 
+from bayesmax.batching.batches import Batches
 from bayesmax.batching.ordered import OrderedBank
 from bayesmax.batching.shuffle import descending
 from bayesmax.laws.rough import ranks
@@ -51,26 +56,25 @@ def cluster_ratio(
     return float(stride * seen / expected), float(seen**-0.5)
 
 
-def influence(
-    maxima: Floats, lower: float, upper: float, n_batches: float, log_size: float | None
-) -> Floats:
+def influence(batches: Batches, has_shape: bool) -> Floats:
     """What each maximum adds to the threshold's error, for a near-Gumbel law.
 
-    Without `log_size` the shape is taken as known. Ranks stand in for the fitted
-    CDF, so this needs no fit, and no loud value can dominate it.
+    This is its influence function. Ranks stand in for the fitted CDF, so it needs no
+    fit, and no loud value can dominate it.
     """
+    maxima, log_size = batches.fitted, batches.log_size
     cdf = ranks(maxima)
     u = -np.log(-np.log(cdf))
     pull = 1 + np.log(cdf)
     # The GEV's scores at xi = 0: for the location, the log scale and xi.
     scores = np.array([pull, u * pull - 1, u * u * pull / 2 - u])
-    for censored in (maxima <= lower, maxima > upper):
+    for censored in (maxima <= batches.lower, maxima > batches.upper):
         if censored.any():
             scores[:, censored] = scores[:, censored].mean(axis=1, keepdims=True)
     scores -= scores.mean(axis=1, keepdims=True)
-    reach = np.log(n_batches) + THRESHOLD_VARIATE
+    reach = np.log(batches.n_batches) + THRESHOLD_VARIATE
     gradient = [1.0, reach]
-    if log_size is not None:
+    if has_shape:
         depth = log_size + reach
         gradient.append(log_size * (depth * np.log(depth / log_size) - reach))
     scores = scores[: len(gradient)]
@@ -89,30 +93,29 @@ def autocorrelation_time(series: Floats) -> float:
     return float(total) if total > 1 + 6 / np.sqrt(series.size) else 1.0
 
 
-def counted_twice(maxima: Floats) -> float:
-    """The share of loud batches that only repeat a cluster of the batch before.
+def _in_runs(chosen: np.ndarray, near: int) -> tuple[float, float]:
+    """The share of some batches that closely follow another, beyond chance.
 
-    It is the excess of short gaps between them, less one and a half standard errors.
+    Its standard error comes second.
     """
+    gaps, chance = np.diff(np.flatnonzero(chosen)), 1 - (1 - chosen.mean()) ** near
+    if gaps.size < 4 or chance == 1:
+        return 0.0, 0.0
+    error = np.sqrt(chance / (1 - chance) / (gaps.size + 1))
+    return float((np.mean(gaps <= near) - chance) / (1 - chance)), float(error)
+
+
+def counted_twice(maxima: Floats) -> float:
+    """A lower bound on the share of loud batches that repeat a neighbour's cluster."""
     count = min(MOST_LOUD, maxima.size // 12, int(np.isfinite(maxima).sum()) // 2)
-    loud = np.flatnonzero(maxima > descending(maxima, count + 1)[-1])
-    if loud.size < 5:
-        return 0.0
-    by_chance = 1 - (1 - loud.size / maxima.size) ** NEAR
-    error = np.sqrt(by_chance / (1 - by_chance) / loud.size)
-    repeats = (np.mean(np.diff(loud) <= NEAR) - by_chance) / (1 - by_chance)
-    return float(repeats - 1.5 * error)
+    share, error = _in_runs(maxima > descending(maxima, count + 1)[-1], NEAR)
+    return share - 1.5 * error
 
 
 def has_quiet_runs(maxima: Floats) -> bool:
     """Whether the lowest maxima lie together, as no cluster of noise makes them."""
     if maxima.size < 100 or not np.isfinite(maxima).all():
         return False
-    for share in (0.05, 0.25):
-        low = maxima <= -descending(-maxima, int(share * maxima.size) + 5)[-1]
-        chance = low.mean()
-        if np.mean(low[1:] & low[:-1]) / chance > chance + 0.5 * (
-            1 - chance
-        ) + 1 / np.sqrt(low.sum()):
-            return True
-    return False
+    counts = [int(share * maxima.size) + 5 for share in (0.05, 0.25)]
+    lows = (maxima <= -descending(-maxima, count)[-1] for count in counts)
+    return any(_in_runs(low, 1)[0] > 0.5 + 1.2 / np.sqrt(low.sum()) for low in lows)

@@ -72,10 +72,9 @@ class OrderedBank:
         if self.frequency is None:
             return first.astype(float), last.astype(float)
         if self.positions is None:
-            return self.frequency[first].astype(float), self.frequency[last].astype(
-                float
-            )
-        start, stop = np.interp([first, last + 1], self.positions, self.frequency)
+            start, stop = self.frequency[np.array([first, last])].astype(float)
+        else:
+            start, stop = np.interp([first, last + 1], self.positions, self.frequency)
         return start, stop
 
     def fair_sample(self, batch_size: int) -> tuple[Floats, Floats | None, int]:
@@ -90,48 +89,34 @@ class OrderedBank:
         return places // batch_size, stride
 
 
-def _repeats(frequency: Floats, grid: Floats) -> bool:
-    """Whether a search ran over one grid again and again, which needs no sort."""
-    return bool(
-        frequency.size % grid.size == 0
-        and np.all(grid[1:] > grid[:-1])
-        and np.all(frequency.reshape(-1, grid.size) == grid)
-    )
-
-
 def order_whole(
     values: Floats, frequency: Floats | None, rng: np.random.Generator
 ) -> OrderedBank:
     """Order a whole bank. The order in which its rows came makes no difference."""
+    size, seed = values.size, int(rng.integers(2**63))
     if frequency is None:
-        return OrderedBank(values.size, values, None)
-    seed, falls = int(rng.integers(2**63)), frequency[1:] < frequency[:-1]
-    if falls.any():
-        grid = frequency[: falls.argmax() + 1]
-        if _repeats(frequency, grid):
-            unit = values.size // grid.size
+        return OrderedBank(size, values, None)
+    if (falls := frequency[1:] < frequency[:-1]).any():
+        unit, rest = divmod(size, (grid := frequency[: falls.argmax() + 1]).size)
+        # A search that ran over one grid again and again needs no sort.
+        if not rest and np.all(frequency.reshape(unit, -1) == grid):
             values, frequency = values.reshape(unit, -1).T.ravel(), grid.repeat(unit)
-            return OrderedBank(
-                values.size, values, frequency, unit=unit, mixing_seed=seed
-            )
-        order = np.argsort(frequency, kind="stable")
-        values, frequency = values[order], frequency[order]
-    starts = np.flatnonzero(np.append(True, frequency[1:] != frequency[:-1]))
-    if starts.size == values.size:
-        return OrderedBank(values.size, values, frequency)
+        else:
+            order = np.argsort(frequency, kind="stable")
+            values, frequency = values[order], frequency[order]
+    if (rises := frequency[1:] != frequency[:-1]).all():
+        return OrderedBank(size, values, frequency)
     # Rows of one frequency may be sorted by statistic, and a batch may split them. So
     # they are put in order of value, and then in a random one.
-    counts = np.diff(starts, append=values.size)
+    counts = np.diff(np.flatnonzero(rises), prepend=-1, append=size - 1)
     if counts.min() == counts.max():
-        unit = int(counts[0])
-        return OrderedBank(values.size, values, frequency, unit=unit, mixing_seed=seed)
-    group = np.repeat(np.arange(starts.size), counts)
-    by_value = np.argsort(values)
-    keys = np.sort(group[by_value] * values.size + np.arange(values.size))
-    mixing = np.argsort(group + rng.random(values.size))
-    return OrderedBank(
-        values.size, values[by_value[keys % values.size]][mixing], frequency
-    )
+        return OrderedBank(
+            size, values, frequency, unit=int(counts[0]), mixing_seed=seed
+        )
+    group, by_value = np.repeat(np.arange(counts.size), counts), np.argsort(values)
+    keys = np.sort(group[by_value] * size + np.arange(size))
+    mixing = np.argsort(group + rng.random(size))
+    return OrderedBank(size, values[by_value[keys % size]][mixing], frequency)
 
 
 def _unsearched(gaps: Floats) -> np.ndarray:

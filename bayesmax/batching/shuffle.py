@@ -24,36 +24,10 @@ def likely_cut(values: Floats, count: int) -> float:
     return float(np.partition(sample, -rank)[-rank]) if rank < sample.size else -np.inf
 
 
-def _at_least(values: Floats, count: int) -> Floats:
-    """The `count` largest values and some more, in no order."""
-    loud = values.compress(values >= likely_cut(values, count))
-    return loud if loud.size >= count else values
-
-
 def descending(values: Floats, count: int) -> Floats:
-    """The `count` largest values. Sorting only these is what saves the time."""
-    return np.sort(_at_least(values, count))[::-1][:count]
-
-
-def at_ranks(values: Floats, ranks: np.ndarray) -> Floats:
-    """The values at some ranks, the loudest being 0.
-
-    A histogram shows the bins in which those ranks fall. Only these are sorted.
-    """
-    count = int(ranks.max()) + 1
-    if count < 4 * max(ranks.size, 2000):
-        return descending(values, count)[ranks]
-    loud = _at_least(values, count)
-    # The loudest few per cent share the first bin, or a line would stretch the rest.
-    low, high = float(loud.min()), float(np.sort(loud[:: loud.size // 200 | 1])[-4])
-    depth = np.maximum(np.float64(high) - loud, 0.0) / (high - low or 1.0)
-    bins = (depth * loud.size).astype(np.intp)
-    sizes = np.bincount(bins)
-    wanted = np.repeat(np.arange(sizes.size), sizes)[ranks]
-    is_wanted = np.zeros(sizes.size, bool)
-    is_wanted[wanted] = True
-    skipped = np.cumsum(sizes * ~is_wanted)
-    return np.sort(loud.compress(is_wanted[bins]))[::-1][ranks - skipped[wanted]]
+    """The `count` largest values. Sorting little more than these saves the time."""
+    loud = values.compress(values >= likely_cut(values, count))
+    return np.sort(loud if loud.size >= count else values)[::-1][:count]
 
 
 def _ranks_of_maxima(
@@ -95,7 +69,7 @@ def deal(
     rank += np.searchsorted(lost - np.arange(leftover), rank, side="right")
     maxima, filled = np.full(n_batches, -np.inf), rank < values.size
     if filled.any():
-        maxima[filled] = at_ranks(values, rank[filled])
+        maxima[filled] = descending(values, rank[filled].max() + 1)[rank[filled]]
     return maxima
 
 

@@ -19,10 +19,8 @@ def batch_size_scan(
     record: Record, fap: float, credibility: float = 0.9
 ) -> dict[int, Estimate]:
     """The threshold by batch size, from Laplace refits with the default priors."""
-    batches, scan = (
-        record.batches,
-        {record.batches.batch_size or 1: record.threshold(fap, credibility)},
-    )
+    batches = record.batches
+    scan = {batches.batch_size or 1: record.threshold(fap, credibility)}
     settings = replace(record.settings, method="laplace", priors={})
     for factor in FACTORS:
         # A batch that takes in one that was set aside is lost to the fit too.
@@ -33,12 +31,8 @@ def batch_size_scan(
         coarse = coarsen(batches, factor, settings)
         try:
             refuse_degenerate(coarse)
-            refit = infer(
-                replace(record.reduced, batches=coarse),
-                settings,
-                {},
-                record.likelihood.name,
-            )
+            reduced = replace(record.reduced, batches=coarse)
+            refit = infer(reduced, settings, {}, record.likelihood.name)
             scan[coarse.batch_size or factor] = refit.threshold(fap, credibility)
         except InputError:
             break  # too little is left to fit, as it would be at any larger size

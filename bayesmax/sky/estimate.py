@@ -59,10 +59,8 @@ def estimated(loud: Chunk, known: Shift, rival: Shift) -> Shift:
     }
     if not terms or rows.size < 10 * N_STRETCHES:
         return rival
-    point, is_doppler = (
-        np.array([*terms.values()], float).T,
-        np.isin([*terms], DOPPLER_TERMS),
-    )
+    point = np.array([*terms.values()], float).T
+    is_doppler = np.isin([*terms], DOPPLER_TERMS)
     groups = [x for x in (is_doppler, *np.diag(~is_doppler)) if x.any()]
     scales = sum(x * np.linalg.norm(point.std(axis=0)[x]) for x in groups)
     frequency, point = known.at_detector(own, coordinates), point / scales
@@ -70,13 +68,13 @@ def estimated(loud: Chunk, known: Shift, rival: Shift) -> Shift:
     if first.size < 10 * N_STRETCHES:
         return rival
     stretch = np.argsort(np.argsort(frequency)) * N_STRETCHES // rows.size
-    x = point * own[:, None] ** is_doppler / (unit := own.max() ** is_doppler)
-    df, dx, scales = (
-        frequency[second] - frequency[first],
-        x[second] - x[first],
-        scales * unit,
+    # The Doppler terms grow with the frequency.
+    x = point * (own[:, None] / own.max()) ** is_doppler
+    dx, scales = (
+        np.asfortranarray(x[second] - x[first]),
+        scales * own.max() ** is_doppler,
     )
-    pairs = _Pairs(df, np.asfortranarray(dx), stretch[first])
+    pairs = _Pairs(frequency[second] - frequency[first], dx, stretch[first])
     bounds = np.where(is_doppler, LARGEST_DOPPLER * scales, np.inf)
     b, tolerance = _best(pairs, bounds, _grid_step(own, point))
     for term in groups:
@@ -91,9 +89,8 @@ def estimated(loud: Chunk, known: Shift, rival: Shift) -> Shift:
 
 
 def _loudest_in_stretches(values: Floats, frequency: Floats) -> np.ndarray:
-    stretch = (
-        (frequency - frequency.min()) * N_STRETCHES / (np.ptp(frequency) or 1)
-    ) // 1
+    edges = np.linspace(frequency.min(), frequency.max(), N_STRETCHES + 1)[1:-1]
+    stretch = edges.searchsorted(frequency)
     order = np.lexsort((-values, stretch))
     rank = np.arange(order.size) - np.searchsorted(stretch[order], stretch[order])
     return order[rank < ROWS_IN_STRETCH]
