@@ -18,6 +18,9 @@ from bayesmax.validation import Floats
 PROBE_ROWS, PIECE_ROWS = 2**13, 2**8
 # Nine standard errors of a correlation over that many rows.
 CORRELATED_ROWS = 0.1
+# Second differences over three frequencies, as a multiple of those over one. It is 1 for
+# independent frequencies, 1.4 for two in a Fourier bin, and 4 for four.
+SMOOTH = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,28 @@ class Bank:
     def varied(self) -> set[str]:
         """The coordinates in which the kept rows differ."""
         return varied(self.coordinates)
+
+    @cached_property
+    def most_samples(self) -> float:
+        """The independent templates that the data under the band are worth.
+
+        Templates that differ in more than frequency still read the same data. This is
+        infinite unless their coordinates, or a grid finer than the noise, show that.
+        """
+        ordered, smoothness = self.ordered, 1.0
+        if ordered is None or self.template_frequency is None:
+            return np.inf
+        if ordered.unit > 1 and ordered.positions is None:
+            means = ordered.values.reshape(-1, ordered.unit)[:PROBE_ROWS].mean(axis=1)
+            if means.size > PIECE_ROWS:
+                near, far = (np.median(np.diff(x, 2) ** 2) for x in (means, means[::3]))
+                smoothness = float(np.sqrt(far / near)) if near else 1.0
+        if not self.varied and smoothness < SMOOTH:
+            return np.inf
+        gaps = np.diff(np.unique(self.template_frequency))
+        count = gaps.sum() / np.quantile(gaps, 0.1) if gaps.size else np.inf
+        # A sample is two Fourier bins. For 2F, the divisor is about their frequencies.
+        return float(count / (1 + 1.5 * max(smoothness, SMOOTH)))
 
 
 def known_size(n_templates: int | None) -> int:

@@ -33,6 +33,8 @@ MOST_BATCHES = 20_000
 FEWEST_BATCHES = 100
 # Fewer clusters straddle batches at the threshold, so this costs under 0.1 scales.
 MOST_COUNTED_TWICE = 0.2
+# Over the sky, faint correlation reaches far. Batches grow until it is at most this.
+MOST_TEMPERING = 2.5
 # Clusters in a batch of a correlated bank.
 FEWEST_INDEPENDENT = 45
 # Clusters are measured at the typical maximum, so a toplist must reach about that far.
@@ -171,12 +173,18 @@ def _contiguous(
             "frequency out (--frequency none)."
         )
     for each in [size] if settings.batch_size else _sizes(ordered, size):
-        if _is_long(batches := _cut(bank, ordered, each, settings), each):
+        batches = _cut(bank, ordered, each, settings)
+        if _is_long(batches, each) and not (
+            bank.varied
+            and _finished(batches, bank, settings).tempering > MOST_TEMPERING
+        ):
             break
-    fitted = batches.fitted
-    batches = censored(
-        batches, bank.floor, loudest_censored(fitted, settings.disturbances)
-    )
+    return _finished(batches, bank, settings)
+
+
+def _finished(batches: Batches, bank: Bank, settings: Settings) -> Batches:
+    n_loudest = loudest_censored(fitted := batches.fitted, settings.disturbances)
+    batches = censored(batches, bank.floor, n_loudest)
     if has_quiet_runs(fitted):
         # They are below the level that was found, and say nothing about the tail.
         batches = replace(batches, lower=lower_limit(fitted, 0, batches.lower))

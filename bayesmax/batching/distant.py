@@ -23,8 +23,6 @@ N_BLOCKS = 256
 # Standard errors by which neighbouring blocks must be alike, in a bank without
 # coordinates. One with them always has some such correlation.
 ALIKE = 4.0
-# The data at n frequencies of a usual grid fix the level as n / 3 templates would.
-FREQUENCIES_PER_SAMPLE = 3
 # Aliases are sought among so many maxima, about a running mean of so many.
 ALIAS_CELLS, ALIAS_WINDOW = 4096, 33
 # The share of the band that must be a copy, and by how many standard errors.
@@ -39,9 +37,7 @@ def with_level_error(survival: Survival, bank: Bank, batches: Batches) -> Surviv
     sidebands, the number of frequencies bounds it.
     """
     ordered, size = bank.ordered, batches.batch_size or 1
-    if ordered is None or batches.batching != "contiguous":
-        return survival
-    if not bank.varied and (ordered.unit == 1 or batches.cluster_size == 1):
+    if not ordered or batches.batching != "contiguous" or np.isinf(bank.most_samples):
         return survival
     pivot = int(np.abs(survival.shares - 0.2).argmin())
     share, kept = survival.shares[pivot], batches.disturbed_prior == 0
@@ -59,7 +55,11 @@ def with_level_error(survival: Survival, bank: Bank, batches: Batches) -> Surviv
     if np.isinf(bank.floor):
         # The other levels are alike between blocks too, but over a shorter range.
         covariance = covariance * np.clip(variance / covariance[pivot, pivot], 1, 2)
-        variance = max(variance, share / _most_samples(bank))
+    # A template that sweeps further than the band is wide reads more data.
+    low, high = batches.start[0], batches.stop[-1]
+    samples = bank.most_samples * np.hypot(1, bank.shift.sweep * high / (high - low))
+    # The bracket is about how far the share's logarithm moves with the mean.
+    variance = max(variance, (share * (1 - 0.75 * np.log(share))) ** 2 / samples)
     # How each share responds to the statistic's scale.
     order = min(2, survival.levels.size - 1)
     slope = np.gradient(np.log(survival.shares), survival.levels, edge_order=order)
@@ -67,15 +67,6 @@ def with_level_error(survival: Survival, bank: Bank, batches: Batches) -> Surviv
     extra = max(variance - covariance[pivot, pivot], 0) / response[pivot] ** 2
     covariance = covariance + extra * np.outer(response, response)
     return replace(survival, covariance=covariance)
-
-
-def _most_samples(bank: Bank) -> float:
-    """The independent templates that the data under a bank's frequencies are worth."""
-    if bank.template_frequency is None:
-        return np.inf
-    distinct = np.unique(bank.template_frequency)
-    swept = bank.shift.sweep * distinct[-1] / (np.ptp(distinct) or 1)
-    return float(distinct.size * np.hypot(1, swept) / FREQUENCIES_PER_SAMPLE)
 
 
 def alias_warnings(bank: Bank, batches: Batches) -> Iterator[Doubt]:
@@ -92,14 +83,16 @@ def alias_warnings(bank: Bank, batches: Batches) -> Iterator[Doubt]:
     spectrum = np.fft.rfft(scores, 2 ** int(np.log2(count) + 2))
     moved, mirrored = np.fft.irfft([np.abs(spectrum) ** 2, spectrum**2])
     # Near lags are clusters, and the sidelobes of the Earth's rotation.
-    near = np.searchsorted(place, place[0] + (HARMONICS + 1) * SIDEREAL)
+    near = int((HARMONICS + 1) * SIDEREAL / (np.median(np.diff(place)) or np.inf))
     near = max(near, ALIAS_WINDOW, 3 * (batches.batch_size or 1) // size)
     for alike in (mirrored[: 2 * count], moved[near:count]):
         alike = alike[1:] + alike[:-1]  # a copy may fall between two lags
         if alike.size < ALIAS_WINDOW:
             continue
         scatter = 1.4826 * np.median(np.abs(alike[alike.size // 4 : -alike.size // 4]))
-        if alike.max() > max(LEAST_COPIED * moved[0], ALIAS_SIGNIFICANCE * scatter):
+        if alike.max() > max(
+            LEAST_COPIED * moved[:2].sum(), ALIAS_SIGNIFICANCE * scatter
+        ):
             yield Doubt(
                 Kind.CORRELATION,
                 "Aliases: distant parts of the band are copies of each other, as those "
