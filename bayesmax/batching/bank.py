@@ -18,8 +18,8 @@ from bayesmax.validation import Floats
 PROBE_ROWS, PIECE_ROWS = 2**13, 2**8
 # Nine standard errors of a correlation over that many rows.
 CORRELATED_ROWS = 0.1
-# Second differences over three frequencies, as a multiple of those over one. It is 1 for
-# independent frequencies, 1.4 for two in a Fourier bin, and 4 for four.
+# Second differences over three frequencies, as a multiple of those over one. It is
+# 1 for independent frequencies, 1.4 for two in a Fourier bin, and 4 for four.
 SMOOTH = 1.3
 
 

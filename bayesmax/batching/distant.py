@@ -23,6 +23,10 @@ N_BLOCKS = 256
 # Standard errors by which neighbouring blocks must be alike, in a bank without
 # coordinates. One with them always has some such correlation.
 ALIKE = 4.0
+# The maxima share this error with the bulk, and the model takes the two for independent
+# estimates. Only about 0.7 of it then reaches the threshold, so its variance is
+# doubled. A toplist's own allowance for its missing bulk is as large.
+SHARED = 2.0
 # Aliases are sought among so many maxima, about a running mean of so many.
 ALIAS_CELLS, ALIAS_WINDOW = 4096, 33
 # The share of the band that must be a copy, and by how many standard errors.
@@ -55,11 +59,14 @@ def with_level_error(survival: Survival, bank: Bank, batches: Batches) -> Surviv
     if np.isinf(bank.floor):
         # The other levels are alike between blocks too, but over a shorter range.
         covariance = covariance * np.clip(variance / covariance[pivot, pivot], 1, 2)
+        variance *= SHARED
     # A template that sweeps further than the band is wide reads more data.
     low, high = batches.start[0], batches.stop[-1]
     samples = bank.most_samples * np.hypot(1, bank.shift.sweep * high / (high - low))
     # The bracket is about how far the share's logarithm moves with the mean.
-    variance = max(variance, (share * (1 - 0.75 * np.log(share))) ** 2 / samples)
+    variance = max(
+        variance, SHARED * (share * (1 - 0.75 * np.log(share))) ** 2 / samples
+    )
     # How each share responds to the statistic's scale.
     order = min(2, survival.levels.size - 1)
     slope = np.gradient(np.log(survival.shares), survival.levels, edge_order=order)
