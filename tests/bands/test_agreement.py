@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from banks import noise, quick
+from matplotlib.figure import Figure
 
 import bayesmax as bm
 from bayesmax.cli import main
@@ -83,7 +84,8 @@ def test_a_cut_band_keeps_its_coordinates_and_times(files, from_file):
     # The detector saw these templates 0.1 Hz lower, but each is in its own band, once.
     assert table.n_templates.tolist() == [size // 2] * 2
     assert table.frequency_low.tolist() == [100, 100.5]
-    assert bm.plots.disturbances(lower).get_xlabel() == "frequency at the detector (Hz)"
+    ax = bm.plots.disturbances(lower, Figure().subplots())
+    assert ax.get_xlabel() == "frequency at the detector (Hz)"
 
 
 def test_limits_are_those_of_the_bands_own_fits(files, capsys):

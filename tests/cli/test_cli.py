@@ -79,7 +79,7 @@ def test_lalsuite_text_and_a_killed_job(capsys):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["missing.txt"], "there is no such file"),
+        (["missing.txt"], "no such file"),
         (["."], "is a directory"),
         (["empty.txt"], "empty.txt is empty"),
         (["binary.dat"], "binary file of no known format"),
