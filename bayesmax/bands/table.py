@@ -130,4 +130,4 @@ def outliers(answered: Answered) -> "DataFrame":
             chance = _any_of(row["fap"], len(answered))
             rows.append(row | {"campaign_fap": chance, "band": printable(band.label)})
     rows.sort(key=lambda row: (row["fap"], -row["statistic"]))
-    return _frame(rows, names)
+    return _frame(rows, names).astype({"band": str})
