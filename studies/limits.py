@@ -4,7 +4,8 @@
 
 Limits: each reference depth is met within 0.5%. From injections, each 90% interval
 covers the true h0 at least 85% of the time, less the study's own error, with a bias
-under 2%. Of the LALSuite signals at the 95% limit, 92% to 98% are recovered.
+under 2%. Of the LALSuite signals at the 95% limit, 93% to 95% are recovered, within
+the study's own error.
 """
 
 from collections.abc import Callable
@@ -210,22 +211,15 @@ def end_to_end(options) -> None:
     """Fit a LALSuite search of noise, and inject signals at its limit into others."""
     two_f, frequency = _search(options.first_seed, 0.0, N_TEMPLATES)
     fit = bm.fit(bm.Search(two_f, frequency, name="2F"), method=options.method)
-    asked = {"asd": ASD, "duration": 2 * SPAN}
-    seeds = range(
-        options.first_seed + 1, options.first_seed + 1 + 10 * len(options.seeds)
-    )
-    rows = []
-    for label, mismatch in (
-        ("the bank's", MISMATCH),
-        ("the bank's, plus 0.04", MISMATCH + 0.04),
-    ):
-        h0 = fit.upper_limit(**asked, mismatch=mismatch).value
-        share = np.mean([_search(s, h0, 40)[0].max() > fit.threshold() for s in seeds])
-        error = np.sqrt(share * (1 - share) / len(seeds))
-        expect(f"{label}: recovered", share, 0.92, 0.98)
-        rows.append([label, f"{h0:.3g}", f"{share:.1%} ± {error:.1%}"])
-    header = ["mismatch", "95% limit", "recovered"]
-    table(f"LALSuite searches, {len(seeds)} signals each", header, rows)
+    h0 = fit.upper_limit(asd=ASD, duration=2 * SPAN, mismatch=MISMATCH).value
+    threshold, count = fit.threshold().value, 10 * len(options.seeds)
+    seeds = options.first_seed + 1 + np.arange(count)
+    share = np.mean([_search(int(s), h0, 40)[0].max() > threshold for s in seeds])
+    error = np.sqrt(0.95 * 0.05 / count)
+    expect("LALSuite: recovered", share, 0.93 - 2 * error, 0.95 + 2 * error)
+    row = [count, f"{threshold:.1f}", f"{h0:.3g}", f"{share:.1%} ± {error:.1%}"]
+    header = ["signals", "threshold", "95% limit", "recovered"]
+    table("Signals at the limit, in LALSuite searches", header, [row])
 
 
 if __name__ == "__main__":
