@@ -7,13 +7,12 @@ import numpy as np
 from scipy.special import bdtr
 
 from bayesmax.errors import InputError
-from bayesmax.io.columns import canonical, is_familiar, matches
+from bayesmax.io.columns import is_familiar, matches
 from bayesmax.limits import efficiency as model
 from bayesmax.limits.request import Band, Request
 from bayesmax.posterior.record import Record
 from bayesmax.validation import Floats
 
-FREQUENCIES = ("frequency", "freq", "f0", "f")
 # Continuous amplitudes are put in this many groups. A few distinct ones are kept.
 FEW_AMPLITUDES, MOST_AMPLITUDES = 12, 36
 # Fewer found or missed injections than this do not show where the efficiency rises.
@@ -27,7 +26,7 @@ def from_injections(
     record: Record, request: Request, band: Band, threshold: float
 ) -> tuple[Any, dict[str, Any], dict[str, str]]:
     """The four numbers of h0's `Estimate`, the posterior, and any flags."""
-    h0, values = _in_band(request.injections, record.about.name, band)
+    h0, values = _in_band(request, record.about.name, band)
     _refuse_one_sided(h0[h0 > 0], np.count_nonzero(values[h0 > 0] > threshold))
     rng = np.random.default_rng([record.settings.seed, 3])
     thresholds: Any = np.full(model.N_DRAWS, threshold)
@@ -60,25 +59,24 @@ def from_injections(
     return limit.tolist(), posterior, flags
 
 
-def _in_band(table: dict[str, Floats], name: str, band: Band) -> tuple[Floats, Floats]:
+def _in_band(request: Request, name: str, band: Band) -> tuple[Floats, Floats]:
     """The amplitudes and recovered values of a band's injections. Missed is lowest."""
-    names = list(table)
-    places = [x for x in names if canonical(x) in FREQUENCIES]
-    others = [each for each in names if each not in ("h0", *places)]
+    table, column = request.injections, request.frequency_column
+    others = [each for each in table if each not in ("h0", column)]
     found = matches(others, name) or matches(others, "statistic")
     # A lone other column is the statistic, unless it is named as a different one.
     is_lone = len(others) == 1 and (name == "statistic" or not is_familiar(others[0]))
     if not (found or is_lone):
         raise InputError(
-            f"The injections have no numeric column {name!r}, only {', '.join(names)}. "
+            f"The injections have no numeric column {name!r}, only {', '.join(table)}. "
             "Give the recovered statistic that name, or the name 'statistic'."
         )
     values = table[others[found[0] if found else 0]]
     kept = np.ones(values.size, bool)
-    if places and band:
+    if column and band:
         # Injections are often listed under their band's start, which no template hits.
         low, high = np.array(band) - 1e-3 * (band[1] - band[0])
-        if not (kept := (low <= table[places[0]]) & (table[places[0]] < high)).any():
+        if not (kept := (low <= table[column]) & (table[column] < high)).any():
             raise InputError(
                 f"No injection has a frequency from {band[0]:g} to {band[1]:g} Hz. Add "
                 "some, or leave the frequencies out to use all the injections."

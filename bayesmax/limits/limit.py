@@ -10,9 +10,8 @@ import numpy as np
 from bayesmax.errors import InputError, Kind, kinds
 from bayesmax.io.columns import canonical
 from bayesmax.limits.depth import depth_at
-from bayesmax.limits.request import Band, Request
+from bayesmax.limits.request import Request
 from bayesmax.limits.result import UpperLimit
-from bayesmax.loudest import Estimate
 from bayesmax.posterior.record import Record
 from bayesmax.recognition.declared import declared_law
 from bayesmax.recognition.parents import Parent, nominal
@@ -28,24 +27,27 @@ _UNNAMED = re.compile(r"(det|detection)?stat(istic)?|column\d+")
 
 def upper_limit(record: Record, request: Request) -> UpperLimit:
     band = record.about.template_span or record.about.span
-    asd, flags = _asd_in(request, band), dict(_flags(record, request.fap))
-    level = record.threshold(request.fap, request.credibility)
+    is_curve = isinstance(request.asd, np.ndarray)
+    if (is_curve or request.distance) and band is None:
+        raise InputError("A noise curve or a distance needs a fit with frequencies.")
+    asd: Any = _asd_in(request.asd, band) if is_curve else request.asd
+    flags = dict(_flags(record, request.fap))
+    levels = astuple(record.threshold(request.fap, request.credibility))
     if request.at == "loudest":
-        level = Estimate(*[float(record.top.rows["statistic"][0])] * 4)
+        levels = (float(record.top.rows["statistic"][0]),) * 4
     draws: dict[str, Any] = {}
     if request.setup is None:
         # This imports JAX, which a limit from the formula does not need.
         from bayesmax.limits.injections import from_injections
 
-        h0, draws, doubts = from_injections(record, request, band, level.value)
+        h0, draws, doubts = from_injections(record, request, band, levels[0])
         flags |= doubts
     else:
         # h0 rises with the threshold, so its draws' quantiles are the threshold's.
-        h0 = [asd / depth for depth in _depths(record, request, astuple(level))]
+        h0 = [asd / depth for depth in _depths(record, request, levels)]
     ellipticity = None
-    if request.distance:
-        frequency = np.mean(_known(band, "An ellipticity"))
-        per_unit = STRAIN_PER_ELLIPTICITY * frequency**2 / request.distance
+    if request.distance and band:
+        per_unit = STRAIN_PER_ELLIPTICITY * np.mean(band) ** 2 / request.distance
         ellipticity = float(h0[0] / per_unit)
     warnings = (*request.warnings, *flags.values())
     depth = asd / h0[0] if asd else None
@@ -56,23 +58,17 @@ def upper_limit(record: Record, request: Request) -> UpperLimit:
 def band_row(record: Record, request: Request) -> dict[str, Any]:
     """A row of a campaign's table. A band without a limit gives the reason."""
     try:
+        if request.injections and not request.frequency_column:
+            raise InputError("Injections are matched to bands by a column 'frequency'.")
         return upper_limit(record, request).row()
     except InputError as error:
         failed: dict[str, Any] = {"flags": ("failed",), "warnings": (str(error),)}
         return UpperLimit(None, None, None, None, request, **failed).row()
 
 
-def _known(band: Band, purpose: str) -> tuple[float, float]:
-    if band is None or band[0] <= 0:
-        raise InputError(f"{purpose} needs the band's frequency. Fit with frequencies.")
-    return band
-
-
-def _asd_in(request: Request, band: Band) -> Any:
-    """The ASD, which for a curve is its median over the band."""
-    if not isinstance(curve := request.asd, np.ndarray):
-        return curve
-    low, high = _known(band, "A noise curve")
+def _asd_in(curve: Any, band: Any) -> float:
+    """A noise curve's median over the band."""
+    low, high = band
     found = np.median(np.interp(np.linspace(low, high, 101), curve[0], curve[1]))
     if not curve[0, 0] <= (low + high) / 2 <= curve[0, -1] or found <= 0:
         raise InputError(
@@ -114,6 +110,7 @@ def _two_f_law(record: Record) -> Parent:
     law = test.parent if test.holds else record.about.nominal
     if law and law.is_whole and law.power == 1 and (dof := law.dof or 0) >= 4:
         is_like = min(abs(np.log(law.scale * np.array([1, dof / 4])))) < SCALE_TOLERANCE
+        is_like &= dof % 4 == 0 or dof > 40  # beyond that, a fitted dof is inexact
         is_named = nominal(name, dof) or _UNNAMED.fullmatch(canonical(name))
         if is_like and is_named and (test.holds or _is_plausible(record, dof)):
             return law
@@ -129,8 +126,6 @@ def _is_plausible(record: Record, dof: float) -> bool:
     """Whether the maxima are as loud as the name says: a sum may be called 2F too."""
     batches = record.batches
     filled = batches.fitted[np.isfinite(batches.fitted)]
-    size = (
-        batches.batch_size and batches.batch_size * batches.fitted.size // filled.size
-    )
+    size = int((batches.batch_size or 0) * batches.fitted.size / filled.size)
     centre = float(np.quantile(filled, 0.25))
     return declared_law(record.about.name, dof, centre, None, 1, size).holds

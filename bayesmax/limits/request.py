@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesmax.errors import InputError
 from bayesmax.io import open_table, read_columns
-from bayesmax.io.columns import matches
+from bayesmax.io.columns import canonical, matches
 from bayesmax.limits.depth import Setup, checked_setup
 from bayesmax.validation import Floats, choice, number, probability, vector
 
@@ -48,6 +48,11 @@ class Request:
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.setup.warnings if self.setup else ()
+
+    @property
+    def frequency_column(self) -> str | None:
+        names = ("frequency", "freq", "f0", "f")
+        return next((x for x in self.injections if canonical(x) in names), None)
 
     @property
     def caption(self) -> str:

@@ -119,20 +119,16 @@ def _differences(on: Search, off: Search, label: str) -> Iterator[tuple[str, str
     names = {canonical(each.name) for each in (on, off)} - {"statistic"}
     if len(names) > 1 or (on.dof and off.dof and on.dof != off.dof):
         ours, theirs = (
-            each.name + (f" with {each.dof:g} degrees of freedom" if each.dof else "")
-            for each in (on, off)
+            x.name + (f", dof={x.dof:g}" if x.dof else "") for x in (on, off)
         )
         text = f"The search has {ours}, but off-source search {label} has {theirs}."
         yield "statistic", f"The searches differ in statistic. {text} {remedy}"
     alike = on.is_toplist == off.is_toplist
     sizes = [each.n_templates if alike else each.statistic.size for each in (on, off)]
-    if (
-        sizes[0]
-        and sizes[1]
-        and on.n_templates != 1
-        and abs(np.log(sizes[0] / sizes[1])) > np.log(SIZE_RATIO)
-    ):
-        text = f"The search has {sizes[0]:,} templates, but {label} has {sizes[1]:,}."
+    # A search that is given as its one loudest value does not show its size.
+    first, second = (size or 1 for size in sizes)
+    if min(first, second) > 1 and abs(np.log(first / second)) > np.log(SIZE_RATIO):
+        text = f"The search has {first:,} templates, but {label} has {second:,}."
         yield "size", f"The searches differ in size. {text} {remedy}"
 
 

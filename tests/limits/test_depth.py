@@ -140,6 +140,7 @@ def test_outliers_and_disturbances_are_flagged():
         bm.Search(noise(0), name="log10BSGL"),
         bm.Search(noise(0, dist=stats.norm(10))),
         bm.Search(noise(0, dist=stats.expon())),
+        bm.Search(noise(0, dist=stats.chi2(6))),
     ],
 )
 def test_other_statistics_need_injections(search):

@@ -108,3 +108,15 @@ def test_an_amplitude_whose_jobs_failed_is_noticed(fit):
 def test_bad_tables(fit, table, words):
     with pytest.raises(bm.InputError, match=words):
         fit.upper_limit(injections=table)
+
+
+def test_a_campaign_matches_injections_to_its_bands():
+    frequency = np.linspace(100, 102, 200_000, endpoint=False)
+    bands = bm.fit_bands(bm.Search(noise(4, frequency.size), frequency), band_width=1)
+    table = injected([5, 8, 11, 14, 17]).assign(frequency=100.0)
+    both = pd.concat([table, table.assign(frequency=101.0, h0=2 * table.h0)])
+    first, second = bands.upper_limits(injections=both).h0
+    assert second / first == pytest.approx(2, rel=0.03)
+    with pytest.warns(bm.FitWarning):
+        unmatched = bands.upper_limits(injections=table.drop(columns="frequency"))
+    assert unmatched.flag.tolist() == ["failed", "failed"]
