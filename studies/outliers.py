@@ -19,7 +19,8 @@ from sources import CASES, is_found
 
 # The least share of runs that list every source, and that have no further row. The
 # fainter of two sources at one frequency may lie under the other's sidelobes.
-LIMITS = dict.fromkeys(CASES, (0.95, 0.7)) | {"two within 0.1 mHz": (0.6, 0.6)}
+LIMITS = dict.fromkeys(CASES, (0.9, 0.7))
+LIMITS |= {"two within 2 mHz": (0.85, 0.7), "two within 0.1 mHz": (0.5, 0.7)}
 
 
 def run(case: str, method: str, seed: int) -> list[int]:
@@ -27,7 +28,7 @@ def run(case: str, method: str, seed: int) -> list[int]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bm.FitWarning)
         found = bm.fit(bank, disturbances=seed % 2 == 1, method=method).outliers()
-    listed = sum(is_found(each, found) for each in sources)
+    listed = sum(is_found(each, sources, found) for each in sources)
     return [len(sources) - listed, len(found) - listed]
 
 

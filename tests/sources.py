@@ -109,12 +109,18 @@ def at_detector(source, frequency=100.0, days=4):
     return (frequency + source.offset) * (1 + speed)
 
 
-def is_found(source, outliers):
-    """Whether a row has a source's strength, within reach of its daily sidelobes."""
-    near = abs(outliers["frequency"] - 100 - source.offset) < 6e-5
-    if source.alpha is None:
-        return bool(len(outliers))
-    return bool(np.any(near & (outliers["statistic"] > 0.4 * source.power)))
+def is_found(source, sources, outliers):
+    """Whether a row is a source's, within reach of its daily sidelobes.
+
+    Alone, a source may be loudest at another point of the sky, and so at another
+    frequency of its own. Beside another, that frequency says whose row it is.
+    """
+    is_own = abs(outliers["frequency"] - 100 - source.offset) < 6e-5
+    if len(sources) > 1:
+        is_own &= outliers["statistic"] > 0.4 * source.power
+    else:
+        is_own |= abs(outliers["detector_frequency"] - at_detector(source)) < 3e-4
+    return bool(is_own.any())
 
 
 def _case(make):
@@ -161,6 +167,11 @@ def _in_patch(rng):
     return [_signal(rng, alpha=alpha, delta=delta)], PATCH, SHORT
 
 
+def _off_coarse_grid(rng):
+    alpha, delta = rng.uniform(1, 2.5), rng.uniform(-0.4, 0.4)
+    return [_signal(rng, 1000, 5000, alpha=alpha, delta=delta)], COARSE, {"bins": 2**14}
+
+
 COARSE = grid(np.arange(0.5, 3.1, 0.5), np.arange(-0.5, 0.6, 0.25))
 PATCH = grid(1 + 0.02 * np.arange(-3, 4), 0.5 + 0.02 * np.arange(-3, 4))
 SPIN, SHORT = grid(f1dot=np.arange(-15, 16) * 1e-11), {"samples": 2**12}
@@ -172,6 +183,7 @@ CASES = {
     ),
     "sky patch": _case(_in_patch),
     "coarse sky": _case(lambda rng: _on_coarse_grid(rng, 1, 0)),
+    "coarse sky, off the grid": _case(_off_coarse_grid),
     "faint beside loud": _case(_faint_beside_loud),
     "two within 2 mHz": _case(lambda rng: _on_coarse_grid(rng, 2, 2e-3)),
     "two within 0.1 mHz": _case(lambda rng: _on_coarse_grid(rng, 2, 1e-4)),

@@ -132,10 +132,8 @@ def _along_the_band(bank: Bank, batches: Batches, mixture: bool) -> Iterator[Dou
         return
     maxima, start, stop = batches.maxima, batches.start, batches.stop
     # A line passes for correlation, which enlarges the batches until few are in it.
-    size = max(
-        first_size(ordered.n_templates, "curved"), ordered.n_templates // SCANNED
-    )
-    size = max(size, 4 * ordered.finest)
+    size = first_size(ordered.n_templates, "curved")
+    size = max(size, ordered.n_templates // SCANNED, 4 * ordered.finest)
     if size > ordered.unit:
         size -= size % ordered.unit
     if batches.batching == "shuffle" or (batches.batch_size or 0) > 2 * size:
@@ -160,12 +158,11 @@ def repeat_warnings(top: Top) -> Iterator[Doubt]:
     rows = np.sort(top.rows[:REPEAT_ROWS], order=["statistic", "frequency"])
     gaps = np.diff(rows["statistic"])
     distinct = gaps[gaps > 0]
-    repeats = (
-        np.mean((gaps == 0) & ~(np.diff(rows["frequency"]) > 0)) if gaps.size else 0
-    )
-    if distinct.size > 20 and repeats > 0.05 + 2 * distinct.min() / np.quantile(
-        distinct, 0.25
-    ):
+    if distinct.size <= 20:
+        return
+    repeats = np.mean((gaps == 0) & ~(np.diff(rows["frequency"]) > 0))
+    # Rounding makes ties too, the more so the nearer the least gap is to the usual one.
+    if repeats > 0.05 + 2 * distinct.min() / np.quantile(distinct, 0.25):
         yield Doubt(
             Kind.INPUT,
             f"Repeated templates: {repeats:.0%} of the loudest rows are copies of "
@@ -179,10 +176,8 @@ def _is_cut_off(bank: Bank) -> bool:
     # With fills in place of its quiet templates, a bank still counts them rightly.
     if np.isfinite(bank.floor) or bank.n_holes > bank.n_templates:
         return False
-    sample = bank.sample
-    lowest, low, tenth, median = sample[
-        (sample.size * np.array([0, 0.03, 0.1, 0.5])).astype(int)
-    ]
+    places = (bank.sample.size * np.array([0, 0.03, 0.1, 0.5])).astype(int)
+    lowest, low, tenth, median = bank.sample[places]
     # A power, which starts at zero, is densest there too.
     is_power = bank.row_order != "sorted" and abs(lowest) < 0.1 * (median - lowest)
     return (low - lowest) / 0.03 <= 1.5 * (median - tenth) / 0.4 and not is_power
@@ -193,9 +188,8 @@ def _trend(maxima: Floats, along: str, is_line: bool) -> Iterator[Doubt]:
     length = maxima.size // TREND_BLOCKS
     if length < 2:
         return
-    means = (
-        ranks(maxima[: length * TREND_BLOCKS]).reshape(TREND_BLOCKS, -1).mean(axis=1)
-    )
+    blocks = ranks(maxima[: length * TREND_BLOCKS]).reshape(TREND_BLOCKS, -1)
+    means = blocks.mean(axis=1)
     place = np.linspace(-1, 1, TREND_BLOCKS)
     trend = np.polyval(np.polyfit(place, means, 2), place)
     explained, residual = np.var(trend) / 2, np.var(means - trend) / (TREND_BLOCKS - 3)

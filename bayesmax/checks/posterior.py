@@ -12,6 +12,7 @@ from bayesmax.laws.tail import Tail
 from bayesmax.validation import Floats
 
 TAIL_P_VALUE = 2e-4  # one-sided, at each of twelve levels
+SEPARATE = 20  # batches between two that have different causes
 
 
 def tail_warnings(batches: Batches, law: Tail | Mixture) -> Iterator[Doubt]:
@@ -59,9 +60,8 @@ def _without_sidelobes(batches: Batches) -> Floats:
 def outlier_warnings(batches: Batches, loudest: Tail) -> Iterator[Doubt]:
     """Several separate batches above the threshold are more than one candidate."""
     loud = np.flatnonzero(batches.raw(batches.maxima) > np.median(loudest.isf(0.01)))
-    separate = (
-        loud.size if batches.batching == "shuffle" else np.sum(np.diff(loud) > 20) + 1
-    )
+    gap = 0 if batches.batching == "shuffle" else SEPARATE
+    separate = np.count_nonzero(np.diff(loud) > gap) + 1
     if separate >= 3 and batches.n_batches >= batches.maxima.size:
         yield Doubt(
             Kind.DISTURBED,

@@ -90,10 +90,8 @@ class Record:
     @cached_property
     def common_shift(self) -> float:
         """What all templates' frequencies gained at the detector, if they agree."""
-        top = self.top
-        return common_shift(
-            top.rows["frequency"], top.shifted_frequency, top.coordinates
-        )
+        own, top = self.top.rows["frequency"], self.top
+        return common_shift(own, top.shifted_frequency, top.coordinates)
 
     @cached_property
     def lines(self) -> Floats:

@@ -60,18 +60,14 @@ def test_the_mixture(words, values):
     ],
 )
 def test_another_likelihood(words, dist, likelihood, advised):
-    gains = []
-    for seed in range(6):
-        search = bm.Search(
-            noise(seed, 10**6, dist), name="2F" if dist is STUDENT else "x"
-        )
-        before, after = (
-            quick(search, likelihood=x, batch_size=100) for x in (likelihood, advised)
-        )
-        if warned(before, words):
-            assert not warned(after, words)
-            gains.append(error(before, dist) - error(after, dist))
-    assert len(gains) >= 3 and np.mean(gains) > 0
+    name = "2F" if dist is STUDENT else "x"
+    searches = [bm.Search(noise(seed, 10**6, dist), name=name) for seed in range(6)]
+    before = [quick(each, likelihood=likelihood, batch_size=100) for each in searches]
+    doubted = [at for at, fit in enumerate(before) if warned(fit, words)]
+    after = [quick(searches[at], likelihood=advised, batch_size=100) for at in doubted]
+    assert len(doubted) >= 3 and not any(warned(fit, words) for fit in after)
+    errors = [error(before[at], dist) for at in doubted]
+    assert sum(error(fit, dist) for fit in after) < sum(errors)
 
 
 def test_a_larger_bank():

@@ -33,7 +33,7 @@ def test_each_source_has_one_row(case, mixture):
         fit = quick(bank, disturbances=mixture)
         found = outliers(fit)
         assert len(found) == len(sources) < fit.record.top.rows.size
-        assert all(is_found(each, found) for each in sources)
+        assert all(is_found(each, sources, found) for each in sources)
 
 
 def test_the_spin_down_tells_two_signals_at_one_frequency_apart(mixture):
