@@ -19,7 +19,7 @@ _DEGREE = pi / 180
 _ANGLES = {"rad(ian)?s?": 1, "deg(ree)?s?|°": _DEGREE, "h(our)?(s|angle)?": pi / 12}
 # Each coordinate's spellings, and the factors from its units to those of a `Search`.
 # Where two columns fit, the first spelling wins, as "alpha" can mean other things.
-_KINDS: dict[str, tuple[list[str], Mapping[str, float]]] = {
+_KINDS: dict[str, tuple[list[str], Any]] = {
     "alpha": (["raj?|rightascension", "alpha"], _ANGLES),
     "delta": (["decj?|declination", "delta"], _ANGLES),
     "f1dot": (["f1?dot", "f1"], {"hz/s1?|hzs-1|1/s2|s-2": 1}),

@@ -296,6 +296,8 @@ def test_the_decimal_mark_can_be_given(saved):
         ("low,high\n59,5,60,5\n", "more numbers"),
         ('"low" "high"\n"1" 59 61\n', "more numbers"),
         ("59,5 60,5\n119.5 120.5\n", "Use one mark"),
+        ("frequency;label\n20,5;a\n1.033,7;b\n60,5;c\n", "line 3"),
+        ("20,5;a\n1.033,7;b\n60,5;c\n", "may be one number or two"),
         ("1.2 kHz\n", "only the header can give a unit"),
         ("# violin modes in kHz\n0.5\n1.0\n", "gives a unit"),
         ("frequency,width [bins]\n60,3\n", "unit of 'width [bins]'"),

@@ -134,9 +134,9 @@ def _layout(lines: Sequence[str], source: str, decimal: str | None) -> Layout:
             f"{source} has 0 columns of numbers. Give a row for each line, with its "
             "frequency in Hz written as a plain number."
         )
-    words = [start[number - 1].split()[0] for number in layout.sample]
+    words = [re.split("[ \t;|]", start[i - 1].strip())[0] for i in layout.sample]
     is_single = all(tokens.first_numbers(row) == range(1) for row in rows)
-    is_in_doubt = is_single and all("," in w and tokens.is_number(w) for w in words)
+    is_in_doubt = is_single and all(re.fullmatch(r"[\d.]+,\d+", w) for w in words)
     if decimal or not is_in_doubt or layout.delimiter not in " ,":
         return layout
     if layout.names == ("",):
@@ -172,7 +172,8 @@ def _rows(
                 break
         else:
             remedy = "" if any(layout.names) else f" Or else: {NAME_THEM}"
-            raise InputError(f"{place}: in {quoted(line)}, {fault}. Repair it.{remedy}")
+            shown = quoted(line.replace("\xa0", " "))
+            raise InputError(f"{place}: in {shown}, {fault}. Repair it.{remedy}")
     return rows
 
 

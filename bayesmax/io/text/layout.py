@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import median_high
 
 from bayesmax.errors import InputError
 from bayesmax.io.blocks import quoted
@@ -43,6 +44,7 @@ class Layout:
         comments: The comment lines above it.
         sample: The cells of the first rows, by line number.
         width: The cells in a usual row, counting empty ones at its end.
+        numeric: The columns that hold numbers in most of those rows.
     """
 
     delimiter: str
@@ -52,6 +54,7 @@ class Layout:
     comments: tuple[str, ...]
     sample: dict[int, list[str]]
     width: int
+    numeric: Sequence[int] = ()
 
 
 def head(text: Iterable[str], source: str) -> list[str]:
@@ -124,7 +127,7 @@ def detect(
     units = headers.units_in(between, delimiter, len(names))
     remarks = tuple(line for i, line in comments.items() if i < first)
     heads = tuple(names) or ("",) * widths.start
-    return Layout(delimiter, heads, units, first, remarks, sample, widths[-1])
+    return Layout(delimiter, heads, units, first, remarks, sample, widths[-1], numeric)
 
 
 def decimal_mark(cells: Sequence[tuple[int, str]], delimiter: str, source: str) -> str:
@@ -186,6 +189,9 @@ def _delimiter(
     if "\t" in fitting and len(widths["\t"]) > 1 and len(widths[WHITESPACE]) == 1:
         fitting.remove("\t")  # These tabs only align the columns.
     header = _line_above(lines if is_ragged else content, fitting)
+    shared = [mark for mark in ";\t|" if all(mark in x for x in (header, *later))]
+    if shared and "," not in header:
+        fitting = [mark for mark in fitting if mark != ","] or shared[:1]
     if WHITESPACE in fitting and "," in fitting:
         if widths[WHITESPACE] == {1}:
             # Rows such as 12,5 may be one number or two.
@@ -202,7 +208,7 @@ def _delimiter(
             clean = sum(all(is_number(c) or c in MISSING for c in row) for row in rows)
             return (2 * clean > len(rows),)
         runs = list(map(first_numbers, rows))
-        leading = sorted(0 if run.start else len(run) for run in runs)[len(runs) // 2]
+        leading = median_high([0 if run.start else len(run) for run in runs] or [0])
         is_in_header = mark in ",;" and mark in header
         return leading > 1, is_in_header, leading > 0, sum(map(len, runs))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from math import isfinite
@@ -34,8 +34,8 @@ class Parser:
         indices: The columns that must be numbers.
         decimal: Their decimal mark.
         optional: Further columns, which come as NaN where they are not numbers.
-        given_up: Those of them that lacked a template's value. They are NaN from then
-            on, so that a column of text does not slow the reading of all.
+        given_up: Those of them that have lacked a number. They are NaN from then on,
+            so that a column of text does not slow the reading of all.
     """
 
     source: str
@@ -43,7 +43,7 @@ class Parser:
     indices: Sequence[int]
     decimal: str
     optional: Sequence[int]
-    given_up: set[int] = field(default_factory=set)
+    given_up: set[int]
 
     def parse(self, number: int, block: bytes) -> Iterator[Block]:
         """Yield the rows of a block whose first line has this number."""

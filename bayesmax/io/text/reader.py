@@ -45,7 +45,7 @@ class TextTable(Table):
         is_pair = layout.delimiter == "," and self.names == ("", "") and not decimal
         if is_pair and all(tokens.is_number(",".join(row)) for row in rows):
             raise InputError(
-                f"{source.name}: {quoted(','.join(max(rows, key=len)))} may be one "
+                f"{source.name}: {quoted(','.join(rows[-1]))} may be one "
                 'number or two. Pass decimal="," (--decimal ,) for one, or "." for two.'
             )
 
@@ -55,7 +55,8 @@ class TextTable(Table):
         sample = layout.sample.items()
         cells = [(n, row[i]) for n, row in sample for i in indices if i < len(row)]
         mark = self._decimal or decimal_mark(cells, layout.delimiter, source.name)
-        parser = Parser(source.name, layout, indices, mark, reading.optional)
+        text = set(reading.optional) - set(layout.numeric)
+        parser = Parser(source.name, layout, indices, mark, reading.optional, text)
         reading.take = notes = TextRows(source, parser)
         if _starts_with_column_numbers(layout):
             warn(f"{source.name}, line {layout.first_line} {_COLUMN_NUMBERS}")
