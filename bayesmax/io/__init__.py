@@ -5,21 +5,14 @@ as a `Table` with the help of `programs`. `columns` and `coordinates` choose fro
 `holes` checks the values, and `streams` joins the inputs.
 """
 
-from bayesmax.io.binary.hdf5 import is_saved_fit
-from bayesmax.io.formats import open_table
-from bayesmax.io.intake import as_source, is_path
+from bayesmax.io.binary.hdf5 import is_saved_fit as is_saved_fit
+from bayesmax.io.formats import open_table as open_table
+from bayesmax.io.intake import as_source as as_source
+from bayesmax.io.intake import is_path as is_path
 from bayesmax.io.line_lists import read_intervals
 from bayesmax.io.memory import is_table
-from bayesmax.io.reading import read, read_columns, stream
+from bayesmax.io.reading import read, stream
+from bayesmax.io.reading import read_columns as read_columns
 
-__all__ = [
-    "as_source",
-    "is_path",
-    "is_saved_fit",
-    "is_table",
-    "open_table",
-    "read",
-    "read_columns",
-    "read_intervals",
-    "stream",
-]
+# The other names above are for the rest of the package.
+__all__ = ["is_table", "read", "read_intervals", "stream"]
