@@ -93,8 +93,11 @@ def _moments(blocks: Floats, centre: float) -> tuple[Floats, Floats]:
     return centre + mean, np.sqrt(np.maximum(squares - mean**2, 1e-300))
 
 
-def find_profile(values: Floats) -> Profile | None:
-    """From a whole bank, or a fair sample of one, in order. None if it is level."""
+def find_profile(values: Floats, most_samples: float = np.inf) -> Profile | None:
+    """From a whole bank, or a fair sample of one, in order. None if it is level.
+
+    `most_samples` bounds the number of independent values among the templates.
+    """
     centre = float(np.median(values[:: (values.size // MOST_BLOCKS) | 1]))
     n_blocks = min(MOST_BLOCKS, values.size // FEWEST_IN_BLOCK)
     while n_blocks >= FEWEST_BLOCKS:
@@ -110,6 +113,9 @@ def find_profile(values: Floats) -> Profile | None:
         n_blocks //= 2
     else:
         return None
+    # Templates that read the same data wander smoothly, which no near difference shows.
+    least = float(np.median(spreads)) * np.sqrt(n_blocks / most_samples)
+    wander = max(wander, least / _noise(means))
 
     def noise(series: Floats) -> float:
         return wander * _noise(series)

@@ -18,6 +18,8 @@ from bayesmax.validation import Floats
 # Batches are grouped by how many scales they lie below the loudest level.
 DEPTHS = np.array([0.4, 0.8, 1.3, 2.0, 3.0, 4.5, 7.0])
 NEWTON_STEPS = 5
+# In scales. A lower shift could leave a small bank with less than one template.
+LOWEST_SHIFT = -3.0
 # Its multiples, modulo 1, fill the unit interval evenly.
 GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -64,7 +66,7 @@ class Level:
         count = np.arange(1, np.size(law.loc) + 1).reshape(np.shape(law.loc))
         shift = self.error * quantiles(None, variate_of(count * GOLDEN % 1))
         uneven = UnevenTail(np, law.loc, law.scale, law, factor, offset, shares)
-        return uneven.shifted(shift)
+        return uneven.shifted(np.maximum(shift, LOWEST_SHIFT))
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ def levelled(bank: Bank) -> Bank:
     if ordered is None or np.isfinite(bank.floor):
         return bank
     sample = ordered.values if ordered.sample is None else ordered.sample[0]
-    if (profile := find_profile(sample)) is None:
+    if (profile := find_profile(sample, bank.most_samples)) is None:
         return bank
     rows: Floats = np.arange(sample.size, dtype=float)
     if ordered.sample is not None and ordered.positions is not None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import Batches
+from bayesmax.batching.distant import with_level_error
 from bayesmax.disturbances.peaks import daily_reach, peak_level
 from bayesmax.laws.quantile_table import VARIATES
 from bayesmax.laws.rough import rough_gumbel
@@ -56,6 +57,7 @@ def _chosen(
     bank: Bank, batches: Batches, dof: float | None, rng: np.random.Generator
 ) -> LawTest:
     bulk, start = _survival(bank, batches, rng), batches.log_size
+    bulk = bulk and with_level_error(bulk, bank, batches)
     distance = np.log(batches.n_batches) + THRESHOLD_VARIATE
     drift, hidden = HIDDEN_CLUSTERS if bank.ordered is None else (0.0, 0.0)
     n_below = int(np.searchsorted(batches.ascending, batches.lower, side="right"))
