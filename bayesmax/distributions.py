@@ -202,5 +202,5 @@ class _AnyLaw(_Maximum):
 
 def as_distribution(law: Any) -> Any:
     """Wrap a law's formulas as a NumPyro distribution, of the same family if any."""
-    family = {GumbelTail: Gumbel, GEVTail: GEV, CurvedTail: CurvedGumbel}.get(type(law))
-    return family(*law.parameters()) if family else _AnyLaw(law)
+    own = [each for each in (Gumbel, GEV, CurvedGumbel) if type(law) is each._law]
+    return own[0](*law.parameters()) if own else _AnyLaw(law)

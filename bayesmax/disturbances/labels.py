@@ -6,7 +6,7 @@ The first factor is the mixture's, averaged over the posterior. The second comes
 `shifts.py`, and is 1 for a batch that the screen left unmarked.
 """
 
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
@@ -19,42 +19,25 @@ BAND = np.dtype(
     [("low", "f8"), ("high", "f8"), ("probability", "f8"), ("loudest", "f8")]
 )
 
-KNOTS = 128
+KNOTS = 256
 
 
-class Marked(Protocol):
-    """What the labels read of `Batches`."""
-
-    @property
-    def maxima(self) -> Floats: ...
-    @property
-    def raw_maxima(self) -> Floats: ...
-    @property
-    def start(self) -> Floats: ...
-    @property
-    def stop(self) -> Floats: ...
-
-
-def disturbed_probability(batches: Marked, law: Mixture, shifts: Shifts) -> Floats:
+def disturbed_probability(batches: Any, law: Mixture, shifts: Shifts) -> Floats:
     """Each batch's posterior probability of being disturbed, over `law`'s draws."""
     filled = np.isfinite(batches.maxima)
-    ascending = np.sort(batches.maxima[filled])
-    # The curve is smooth, so knots at quantiles and among the loudest values serve.
-    picks = (
-        np.linspace(1, ascending.size, KNOTS),
-        np.geomspace(1, ascending.size, KNOTS),
-    )
+    ends = np.quantile(batches.maxima[filled], [0, 1])
+    # The curve is smooth, so it is interpolated: finely near mu_n, coarsely far above.
     loc, scale = np.median(law.background.loc), np.median(law.background.scale)
-    near = loc + scale * np.arange(40)
-    knots = np.union1d(ascending[-np.concatenate(picks).astype(int)], near)
+    low, high = np.arcsinh((ends - loc) / scale)
+    knots = loc + scale * np.sinh(np.linspace(low, high, KNOTS))
     alone = law.clean_probability(knots[:, None], censored=False).mean(axis=1)
     clean = np.interp(batches.maxima, knots, alone)
-    clean[~filled] = law.clean_probability(ascending[0], censored=True).mean()
+    clean[~filled] = law.clean_probability(ends[0], censored=True).mean()
     clean[shifts.index] *= shifts.posterior[:, 0]
     return np.clip(1 - clean, 0, 1)
 
 
-def bands(batches: Marked, probability: Floats, least: float) -> np.recarray:
+def bands(batches: Any, probability: Floats, least: float) -> np.recarray:
     """Runs of batches that are disturbed with at least the probability `least`."""
     rows: list[tuple[float, float, float, float]] = []
     maxima = batches.raw_maxima

@@ -14,7 +14,7 @@ from bayesmax.checks.priors import prior_warnings
 from bayesmax.checks.sampler import laplace_fault
 from bayesmax.errors import InputError, Kind, kinds
 from bayesmax.inference.laplace import laplace
-from bayesmax.inference.problem import N_CHAINS, pose
+from bayesmax.inference.problem import N_CHAINS, Problem, pose
 from bayesmax.laws import AUTO, FALLBACK, LIKELIHOODS
 from bayesmax.laws.tail import Draws
 from bayesmax.posterior.disturbed import labelled
@@ -101,73 +101,59 @@ def applicable(batches: Batches) -> list[str]:
 def _solve(
     reduced: Reduced, settings: Settings, priors: dict[str, Any], name: str, reason: str
 ) -> Record:
-    posterior, statistics = _sample(reduced.batches, settings, priors, name)
-    record = Record(
-        settings, reduced, posterior, statistics, family=name, reason=reason
-    )
-    record = labelled(with_priors(record, priors))
-    return replace(record, warnings=(*reduced.warnings, *checks.doubts(record)))
+    record = Record(settings, reduced, {}, {}, family=name, priors=priors)
+    record = labelled(with_priors(_sampled(record), priors))
+    warnings = (*reduced.warnings, *checks.doubts(record))
+    return replace(record, reason=reason, warnings=warnings)
 
 
 def with_priors(record: Record, priors: dict[str, Any]) -> Record:
     """The record with the user's priors, and with what ArviZ needs of the prior."""
-    model = record.batches, record.settings, priors, record.likelihood.name
-    prior, density = (
-        partial(sample_prior, *model),
-        partial(prior_density, *model, record.posterior),
-    )
-    return replace(record, priors=priors, prior=prior, log_prior=density)
+    record = replace(record, priors=priors)
+    prior, density = partial(_prior_draws, record), partial(_log_prior, record)
+    return replace(record, prior=prior, log_prior=density)
+
+
+def _posed(record: Record) -> Problem:
+    mixed = record.settings.disturbances
+    return pose(record.batches, record.likelihood, record.priors, mixed)
 
 
 @np.errstate(all="ignore")  # the samplers try values at which the density is zero
-def _sample(
-    batches: Batches, settings: Settings, priors: dict[str, Any], name: str
-) -> tuple[Draws, Draws]:
-    """The posterior's draws and the sampler's statistics, as (chain, draw)."""
-    problem = pose(batches, LIKELIHOODS[name], priors, settings.disturbances)
-    complete, method = partial(_completed, batches=batches, name=name), settings.method
+def _sampled(record: Record) -> Record:
+    problem, complete = _posed(record), partial(_completed, record)
+    method, seed = record.settings.method, [record.settings.seed, 1]
     if method != "nuts":
-        found = laplace(problem, np.random.default_rng([settings.seed, 1]), complete)
-    if method == "nuts" or (method == "auto" and laplace_fault(found[1], AUTO_ESS)):
+        draws, statistics = laplace(problem, np.random.default_rng(seed), complete)
+    if method == "nuts" or (method == "auto" and laplace_fault(statistics, AUTO_ESS)):
         from bayesmax.inference.nuts import nuts
 
-        found = nuts(problem, np.random.default_rng([settings.seed, 1]), complete)
-    # An uneven level acts on the draws as a set, so it must see the final ones.
-    draws = found[0] if batches.level is None else complete(found[0])
-    return _by_chain(draws, N_CHAINS), _by_chain(found[1], N_CHAINS)
+        draws, statistics = nuts(problem, np.random.default_rng(seed), complete)
+    if record.batches.level is not None:  # which acts on the final draws as a set
+        draws = complete(draws)
+    return replace(record, posterior=_by_chain(draws), statistics=_by_chain(statistics))
 
 
-def _by_chain(draws: Draws, n_chains: int) -> Draws:
+def _by_chain(draws: Draws, n_chains: int = N_CHAINS) -> Draws:
     return {name: np.reshape(values, (n_chains, -1)) for name, values in draws.items()}
 
 
-def _completed(draws: Draws, batches: Batches, name: str) -> Draws:
+def _completed(record: Record, draws: Draws) -> Draws:
     """The draws, with the variables that follow from them."""
-    loudest = batches.loudest(LIKELIHOODS[name], draws)
-    derived = LIKELIHOODS[name].derived(draws, batches.context)
+    loudest = record.batches.loudest(record.likelihood, draws)
+    derived = record.likelihood.derived(draws, record.batches.context)
     return draws | derived | {"mu_star": loudest.loc, "sigma_star": loudest.scale}
 
 
 @np.errstate(all="ignore")  # a wide prior's draws overflow
-def sample_prior(
-    batches: Batches, settings: Settings, priors: dict[str, Any], name: str
-) -> Draws:
+def _prior_draws(record: Record) -> Draws:
     """One chain of draws from the prior, or none if it is improper."""
-    problem = pose(batches, LIKELIHOODS[name], priors, settings.disturbances)
     try:
-        draws = problem.prior_draws(np.random.default_rng(settings.seed))
+        draws = _posed(record).prior_draws(np.random.default_rng(record.settings.seed))
     except NotImplementedError:
         return {}
-    return _by_chain(_completed(draws, batches, name), 1)
+    return _by_chain(_completed(record, draws), 1)
 
 
-def prior_density(
-    batches: Batches,
-    settings: Settings,
-    priors: dict[str, Any],
-    name: str,
-    draws: Draws,
-) -> Draws:
-    """Each term of the log prior, at the posterior's draws."""
-    problem = pose(batches, LIKELIHOODS[name], priors, settings.disturbances)
-    return problem.log_prior(draws)
+def _log_prior(record: Record) -> Draws:
+    return _posed(record).log_prior(record.posterior)

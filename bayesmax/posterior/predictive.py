@@ -1,4 +1,4 @@
-"""What the posterior predicts for the batch maxima themselves."""
+"""Posterior predictive checks of the batch maxima, and their pointwise likelihood."""
 
 from dataclasses import replace
 
@@ -23,7 +23,8 @@ def log_likelihood(batches: Batches, law: Tail | Mixture, maxima: Floats) -> Flo
     below, above = maxima <= batches.lower, maxima > batches.upper
     free = np.flatnonzero(~(below | above))
     blocks = np.array_split(free, free.size // 64 + 1)  # small enough to stay in cache
-    terms = np.empty((maxima.size, _background(law).loc.size))
+    background = law.background if isinstance(law, Mixture) else law
+    terms = np.empty((maxima.size, background.loc.size))
     with np.errstate(divide="ignore"):
         for block in blocks:
             terms[block] = law.log_pdf(maxima[block, None])
@@ -48,7 +49,7 @@ def every_nth_draw(record: Record, stride: int) -> Record:
 
 
 def modelled(record: Record) -> np.ndarray:
-    """The batches in the likelihood: all of them, with the mixture."""
+    """The batches that the fit describes: with the mixture, the marked ones too."""
     return np.flatnonzero(
         (record.batches.disturbed_prior == 0) | record.settings.disturbances
     )
@@ -101,11 +102,9 @@ def predicted_maxima(record: Record, rng: np.random.Generator) -> Floats:
     copies = np.empty((maxima.size, background.loc.size))
     blocks = np.array_split(copies, maxima.size // 64 + 1)
     for block in blocks:
-        gumbel = rng.gumbel(size=(shape := block.shape))
+        gumbel = rng.gumbel(size=(size := block.shape))
         if isinstance(law, Mixture):
-            block[:] = law.simulated(
-                gumbel, rng.logistic(size=shape), rng.random(shape)
-            )
+            block[:] = law.simulated(gumbel, rng.logistic(size=size), rng.random(size))
         else:
             block[:] = law.level(gumbel)
     if record.probability is not None:
@@ -132,10 +131,6 @@ def _add_disturbances(
         shifted = rng.random(shift.shape) < probability[block, None]
         loud = law.level(rng.gumbel(size=shift.shape))
         copies[block] = np.where(shifted, loud, copies[block])
-
-
-def _background(law: Tail | Mixture) -> Tail:
-    return law.background if isinstance(law, Mixture) else law
 
 
 def background_maxima(record: Record) -> Floats:

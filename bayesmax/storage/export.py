@@ -19,7 +19,7 @@ from bayesmax.validation import probability
 # 200 MB for each group that has a value for every draw and batch.
 MOST_VALUES = 25_000_000
 LAPLACE_NOTE = (
-    "These are no Markov chains, but one importance sample cut in four. R-hat and "
+    "These are not Markov chains, but one importance sample cut in four. R-hat and "
     "ArviZ's ESS say nothing about them: see pareto_k and importance_ess."
 )
 RERUN_NOTE = "NUTS diverged, and was run again with its steps times step_factor."
