@@ -1,5 +1,8 @@
 """`fit.model`, in JAX's default single precision."""
 
+import inspect
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from numpyro.infer.autoguide import AutoNormal
 from scipy import stats
 
 import bayesmax as bm
+from bayesmax.model import plain
 
 KEY = jax.random.key(0)
 
@@ -62,3 +66,9 @@ def test_a_saved_fit_with_its_own_priors_says_why_it_has_no_model(tmp_path):
     fit.save(tmp_path / "fit.nc")
     with pytest.raises(bm.InputError, match="own prior on theta.*only as text"):
         _ = bm.load(tmp_path / "fit.nc").model
+
+
+@pytest.mark.parametrize("part", [plain.plain_model, plain.background, plain.mixture])
+def test_the_manual_shows_the_source(part):
+    page = (Path(__file__).parents[2] / "docs" / "method.md").read_text("utf-8")
+    assert inspect.getsource(part) in page
