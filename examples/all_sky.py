@@ -41,7 +41,6 @@ table = {
 # A table has no header, so give the times. ComputeFstatistic_v2's files have them.
 fit = bm.fit(table, span=(start, start + length), disturbances=True)
 print(fit)
-print(fit.outliers().iloc[:, :8])
 
 figure, (before, after) = pyplot.subplots(2, figsize=(9, 6), layout="constrained")
 loud = table["twoF"] > 12
@@ -49,4 +48,5 @@ before.semilogy(table["freq"][loud], table["twoF"][loud], ".", color="grey", ms=
 before.set(xlabel="the templates' own frequency (Hz)", ylabel="2F")
 bm.plots.disturbances(fit, after)
 before.set_xlim(after.get_xlim())
+before.ticklabel_format(axis="x", useOffset=False)
 figure.savefig("all_sky.png", dpi=90)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesmax.search import Chunk
-from bayesmax.sky.orbit import LARGEST_DOPPLER
+from bayesmax.sky.orbit import LARGEST_DOPPLER, ORBITAL_SPEED
 from bayesmax.sky.shift import DOPPLER_TERMS, Shift, terms_of
 from bayesmax.validation import Floats
 
@@ -22,6 +22,7 @@ N_STRETCHES, ROWS_IN_STRETCH = 40, 75
 FOLLOWING, KEPT = 150, 0.08
 # The tolerance falls by this factor, level by level, while that gains.
 NARROWING, MOST_LEVELS, SEARCHES_PER_TERM = 3, 8, 4
+N_ANGLES = 360
 # Student's t of the gain in pairs, over the stretches, at which a shift is used, and
 # at which one term is kept. The search alone takes independent templates to about 4.
 BETTER, NEEDED = 5.0, 2.0
@@ -36,7 +37,7 @@ class _Pairs:
     stretch: np.ndarray
 
     def within(self, b: Floats, tolerance: float) -> np.ndarray:
-        return np.abs(self.df + self.dx @ b) < tolerance
+        return np.abs(self.df + self.dx @ b.astype(self.dx.dtype)) < tolerance
 
     def gain(self, after: np.ndarray, before: np.ndarray) -> float:
         """Student's t, which no single stretch can make large."""
@@ -74,7 +75,8 @@ def estimated(loud: Chunk, known: Shift, rival: Shift) -> Shift:
         np.asfortranarray(x[second] - x[first]),
         scales * own.max() ** is_doppler,
     )
-    pairs = _Pairs(frequency[second] - frequency[first], dx, stretch[first])
+    df = frequency[second] - frequency[first]
+    pairs = _Pairs(df.astype(np.float32), dx.astype(np.float32), stretch[first])
     bounds = np.where(is_doppler, LARGEST_DOPPLER * scales, np.inf)
     b, tolerance = _best(pairs, bounds, _grid_step(own, point))
     for term in groups:
@@ -93,7 +95,9 @@ def _loudest_in_stretches(values: Floats, frequency: Floats) -> np.ndarray:
     stretch = edges.searchsorted(frequency)
     order = np.lexsort((-values, stretch))
     rank = np.arange(order.size) - np.searchsorted(stretch[order], stretch[order])
-    return order[rank < ROWS_IN_STRETCH]
+    # Where a line or a signal has taken a stretch's places, that stretch has no say.
+    is_noise = values[order] <= np.median(values[order[rank == 0]])
+    return order[(rank < ROWS_IN_STRETCH) & is_noise]
 
 
 def _neighbours(
@@ -140,6 +144,7 @@ def _best(pairs: _Pairs, bounds: Floats, step: float) -> tuple[Floats, float]:
             held = rng.permutation(np.vstack([held, np.eye(b.size)]))[: b.size]
             line = np.linalg.svd(held * (np.arange(b.size) > 0)[:, None])[2][-1]
             b = b + line * _step(pairs, b, line, tolerance, bounds)
+        b = _on_orbit(pairs, b, tolerance, bounds)
         gain = pairs.gain(pairs.within(b, tolerance), pairs.within(0 * b, tolerance))
         if gain < best[0] and level > 1:
             break
@@ -148,6 +153,22 @@ def _best(pairs: _Pairs, bounds: Floats, step: float) -> tuple[Floats, float]:
             break
         tolerance /= NARROWING
     return best[1:]
+
+
+def _on_orbit(pairs: _Pairs, b: Floats, tolerance: float, bounds: Floats) -> Floats:
+    """The best velocity at the Earth's speed, unless `b` is clearly better.
+
+    Only data of several months have a lower mean speed. So this settles the direction
+    in the sky along which the pairs say little.
+    """
+    if (sky := np.isfinite(bounds)).sum() < 2:
+        return b
+    trials = np.tile(b, (N_ANGLES, 1))
+    angles = np.linspace(0, 2 * np.pi, N_ANGLES)[:, None] - [0, np.pi / 2]
+    trials[:, sky] = np.cos(angles) * bounds[sky] * ORBITAL_SPEED / LARGEST_DOPPLER
+    counts = [np.count_nonzero(pairs.within(each, tolerance)) for each in trials]
+    count = pairs.within(b, tolerance).sum()
+    return trials[np.argmax(counts)] if max(counts) > count - 2 * np.sqrt(count) else b
 
 
 def _step(

@@ -12,6 +12,7 @@ from bayesmax.validation import Floats
 J2000_GPS, DAY = 630_763_148.816, 86_400.0
 AU_SECONDS = 499.004784
 OBLIQUITY = 0.40909280
+ORBITAL_SPEED = 0.9935e-4  # over c
 # The largest Doppler shifts, as shares of the frequency: of the orbit and the rotation
 # together, as in LALSuite, and of the rotation with the error of these formulas.
 LARGEST_DOPPLER, DAILY_DOPPLER = 1.06e-4, 1.65e-6
