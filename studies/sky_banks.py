@@ -18,6 +18,7 @@ import numpy as np
 from lalsuite_banks import TRUTH, ephemeris
 from phase_model import PhaseModel
 from scenarios import Scenario, sampled
+from scipy import fft
 
 import bayesmax as bm
 
@@ -163,6 +164,18 @@ def weave_toplist(seed: int) -> bm.Search:
     return replace(bm.read(path), span=(WEAVE_START, WEAVE_START + 5 * DAY))
 
 
+def periodogram(seed: int) -> bm.Search:
+    """White noise of 200,000 s, at 400,000 periods that are even from 10 to 100 s."""
+    frequency, count = 1 / np.linspace(10, 100, 400_000), 20_000
+    noise = np.random.default_rng(seed).standard_normal((count, 2), np.float32)
+    # Complex samples 10 s apart hold the band. The transform is 20 times oversampled.
+    power = np.abs(fft.fft(noise.view(np.complex64)[:, 0], 20 * count)) ** 2 / (
+        2 * count
+    )
+    place = 10 * power.size * (frequency - frequency[-1])
+    return bm.Search(np.interp(place, np.arange(power.size), power), frequency)
+
+
 @dataclass(frozen=True)
 class SkyBank:
     name: str
@@ -219,7 +232,7 @@ SIMULATED = {
     ),
 }
 DRAWS = {name: partial(from_lalsuite, name, bank) for name, bank in LALSUITE.items()}
-DRAWS |= {"weave-sky": weave_toplist}
+DRAWS |= {"weave-sky": weave_toplist, "period": periodogram}
 DRAWS |= {name: partial(simulated, bank) for name, bank in SIMULATED.items()}
 BANKS = {name: SkyBank(name, draw) for name, draw in DRAWS.items()}
 

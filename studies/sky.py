@@ -1,0 +1,131 @@
+"""Coverage on searches over the sky, on sheared banks and on a grid in period.
+
+    python studies/sky.py [part ...] [--realisations K]
+
+Prints the tables of docs/sky.md. The parts are lalsuite, others, sheared, period and
+simulator. It exits with 1 if a figure misses the limits below.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scoring import COLUMNS, Limits, expect, hold, main, record, repeat, score, table
+from sky_banks import BANKS, LALSUITE, SIMULATED, SkyBank, periodogram
+
+import bayesmax as bm
+
+FAP, TOPLIST_ROWS = 0.1, 3000
+TARGETS: Limits = {
+    "covers": (0.85, 1),
+    "RMS": (0, 0.45),
+    "width": (0, 1.8),
+    "warned": (0, 0.05),
+}
+COVERS: Limits = {"covers": TARGETS["covers"]}
+
+
+def toplist(search: bm.Search) -> bm.Search:
+    if search.is_toplist:
+        return search
+    rows = np.argsort(-search.statistic)[:TOPLIST_ROWS]
+    return search.take(rows, n_templates=search.n_templates)
+
+
+def timeless(search: bm.Search) -> bm.Search:
+    return replace(search, span=None, ref_time=None)
+
+
+def bare(search: bm.Search) -> bm.Search:
+    return replace(timeless(search), coordinates={})
+
+
+def shuffled(search: bm.Search) -> bm.Search:
+    return search.take(np.random.default_rng(0).permutation(search.statistic.size))
+
+
+INPUTS: dict[str, Callable[[bm.Search], bm.Search]] = {
+    "with times": lambda search: search,
+    "without times": timeless,
+    "toplist, with times": toplist,
+    "toplist, without times": lambda search: timeless(toplist(search)),
+    "no column": bare,
+    "no column, rows shuffled": lambda search: shuffled(bare(search)),
+}
+WHOLE, TOPLISTS, NO_COLUMN = (list(INPUTS)[at : at + 2] for at in (0, 2, 4))
+
+
+def rows(
+    chosen: Any, bank: SkyBank, inputs: list[str], limits: Limits
+) -> Iterator[list[str]]:
+    scenario = bank.scenario()
+    for given in inputs:
+
+        def run(seed: int, given: str = given) -> Any:
+            search = INPUTS[given](bank.draw(seed))
+            return record(bm.fit(search, method=chosen.method), FAP)
+
+        runs = repeat(label := f"{bank.name}, {given}", run, chosen.seeds)
+        hold(label, runs, scenario, limits)
+        yield [bank.name, given, *score(runs, scenario)]
+
+
+def report(
+    title: str, chosen: Any, cases: dict[str, list[str]], limits: Limits
+) -> None:
+    found = (
+        row
+        for name, each in cases.items()
+        for row in rows(chosen, BANKS[name], each, limits)
+    )
+    table(title, ["bank", "input", *COLUMNS], found)
+
+
+def lalsuite(chosen: Any) -> None:
+    cases = dict.fromkeys(LALSUITE, WHOLE + TOPLISTS) | {"weave-sky": TOPLISTS}
+    report("LALSuite", chosen, cases, TARGETS)
+
+
+def others(chosen: Any) -> None:
+    names = [name for name in SIMULATED if name.startswith("sky")]
+    cases = dict.fromkeys(names, [WHOLE[0], TOPLISTS[1]])
+    report("The phase model", chosen, cases, TARGETS)
+
+
+def sheared(chosen: Any) -> None:
+    report("Sheared", chosen, {"sheared-100": WHOLE[:1] + NO_COLUMN}, COVERS)
+
+
+def period(chosen: Any) -> None:
+    scenario, found = BANKS["period"].scenario(), []
+    for label, mixture in (("plain", False), ("mixture", True)):
+
+        def run(seed: int, mixture: bool = mixture) -> Any:
+            fit = bm.fit(periodogram(seed), disturbances=mixture, method=chosen.method)
+            return record(fit, FAP)
+
+        runs = repeat(f"period-{label}", run, chosen.seeds)
+        hold(f"period, {label}", runs, scenario, TARGETS)
+        found.append([label, *score(runs, scenario)])
+    table("A grid in period", ["fit", *COLUMNS], found)
+
+
+def simulator(chosen: Any) -> None:
+    """The phase model's loudest values against LALSuite's, on the same bank."""
+    seeds = range(8 * chosen.realisations)
+    ours = [LALSUITE["sky"].two_f(seed).max() for seed in seeds]
+    fits = [stats.gumbel_r.fit(x) for x in (ours, np.loadtxt(BANKS["sky"].truth))]
+    (loc, scale), (true_loc, true_scale) = fits
+    expect("the model's location, in scales", (loc - true_loc) / true_scale, -0.3, 0.3)
+    expect("the model's scale, as a ratio", scale / true_scale, 0.85, 1.15)
+    names = "phase model", "LALSuite"
+    found = (
+        [name, f"{x:.2f}", f"{y:.2f}"] for name, (x, y) in zip(names, fits, strict=True)
+    )
+    table("The loudest 2F of the bank `sky`", ["", "location", "scale"], found)
+
+
+if __name__ == "__main__":
+    main(__doc__, [lalsuite, others, sheared, period, simulator], 100)
