@@ -82,9 +82,8 @@ def pool_shapes(shapes: Sequence[Shape | None]) -> dict[int, Pooled]:
         found = pooled_priors(means, variances) * unit + [centre, 0]
         name = str(LIKELIHOODS[likelihood].shape)
         # Rounded, so that a small change elsewhere leaves a finished band finished.
-        for place, (mean, deviation) in zip(
-            group, found.round(3).tolist(), strict=True
-        ):
+        rounded = found.round(3).tolist()
+        for place, (mean, deviation) in zip(group, rounded, strict=True):
             priors[place] = Pooled(name, mean, max(deviation, 1e-3))
     return priors
 

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from bayesmax.errors import InputError, require
+from bayesmax.validation import whole_number
 
 # From a band's place to the work on it, which may be sent to another process.
 Prepare = Callable[[int], Callable[[], Any]]
@@ -96,6 +97,7 @@ def cluster(count: int | None, scheduler: str | None) -> Iterator[Workers | None
         from loky import get_reusable_executor
 
         start = {"initializer": _follow, "initargs": (os.getpid(),), "timeout": None}
+        count = whole_number(count, "--workers")
         executor = partial(get_reusable_executor, count, **start)
         try:
             yield Workers(executor, lambda: 2 * count)

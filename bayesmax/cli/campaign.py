@@ -17,7 +17,6 @@ from bayesmax.limits import checked_request
 from bayesmax.plots.style import drawn, write
 from bayesmax.report.campaign import limit_overview, overview
 from bayesmax.report.tables import write_table
-from bayesmax.validation import whole_number
 
 
 def _stem(name: str) -> str:
@@ -32,8 +31,6 @@ def bands(arguments: Namespace) -> int:
     settings, asked = check(arguments), limit_options(arguments)
     request = asked and checked_request(**asked)
     questions = table.question(table.band_limit, request) if request else {}
-    if arguments.workers is not None:
-        whole_number(arguments.workers, "--workers")
     # As in `fit`, outliers are listed at the largest FAP, so that none is left out.
     faps, credibility = arguments.fap, arguments.credibility
     # loky replaces a worker whose memory has grown, and says so.

@@ -11,7 +11,7 @@ from bayesmax import io, limits
 from bayesmax.batching.reduced import Reduced
 from bayesmax.cli.flags import MODEL, READING, check, chosen, limit_options
 from bayesmax.cli.parser import build_parser
-from bayesmax.cli.progress import Counted, announce
+from bayesmax.cli.progress import Counted
 from bayesmax.errors import InputError, printable
 from bayesmax.fitting import load
 from bayesmax.pipeline.off_source import reduce_off_source
@@ -41,7 +41,6 @@ def _show(result: Fit, summary: Summary, arguments: Namespace, after: str = "") 
     if arguments.save:
         result.save(arguments.save)
     if arguments.plot or arguments.report:
-        announce("Drawing", arguments.quiet)
         from bayesmax.plots import style
         from bayesmax.report.page import diagnostic_figure, write_report
 
@@ -54,7 +53,8 @@ def _show(result: Fit, summary: Summary, arguments: Namespace, after: str = "") 
 
 
 def _sample(reduced: Reduced, settings: Settings, quiet: bool) -> Fit:
-    announce("Sampling the posterior", quiet)
+    if settings.method == "nuts" and not quiet and sys.stderr.isatty():
+        print("Sampling the posterior, which takes a few seconds...", file=sys.stderr)
     return Fit(infer(reduced, settings, {}))
 
 

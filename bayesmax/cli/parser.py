@@ -18,7 +18,7 @@ EXAMPLES = {
         "bayesmax fit grid.csv --statistic twoF --disturbances --report fit.html",
     ],
     "bands": [
-        "bayesmax bands band-*.txt --workers 4 --out thresholds.csv",
+        "bayesmax bands band-*.txt --workers 4 --out all.csv --report all.html",
         "bayesmax bands search.h5 --band-width 0.1 --out thresholds.parquet",
     ],
 }

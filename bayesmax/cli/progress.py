@@ -1,6 +1,5 @@
 """Progress on standard error, if that is a terminal."""
 
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
@@ -33,9 +32,3 @@ class Counted:
                     background.submit(import_module, "bayesmax.inference.nuts")
                 bar.update(chunk.statistic.size)
                 yield chunk
-
-
-def announce(step: str, quiet: bool) -> None:
-    """Name a step that takes some seconds, and has no measure of its progress."""
-    if not quiet and sys.stderr.isatty():
-        print(f"{step}...", file=sys.stderr)

@@ -6,7 +6,6 @@ import os
 import platform
 import re
 import sys
-import zlib
 from contextlib import suppress
 from pathlib import Path
 
@@ -58,14 +57,12 @@ def mend_cache(folder: Path, pattern: str) -> None:
 
 def _is_whole(entry: bytes) -> bool:
     """JAX compresses with Zstandard where it finds that, and else with zlib."""
-    try:
-        if not entry.startswith(ZSTANDARD):
-            return bool(zlib.decompress(entry))
-        import pyarrow
+    import pyarrow
 
-        return bool(pyarrow.input_stream(memoryview(entry), "zstd").read())
-    except (zlib.error, OSError):
-        return False
+    with suppress(OSError):
+        codec = "zstd" if entry.startswith(ZSTANDARD) else "gzip"  # which reads zlib
+        return bool(pyarrow.input_stream(memoryview(entry), codec).read())
+    return False
 
 
 def _processor() -> str:

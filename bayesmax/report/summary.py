@@ -37,20 +37,16 @@ def summarise(
     ]
     level = record.candidate_level(max(faps))
     outliers = outliers_above(record, level)
-    n_above, loudest = np.count_nonzero(top.rows["statistic"] > level), top.rows[0]
-    shares = {
-        "median": 0.5,
-        "lower": (1 - credibility) / 2,
-        "upper": (1 + credibility) / 2,
-    }
+    listed = islice(zip(*outliers.values(), strict=True), LISTED)
+    n_above, loudest = int(np.sum(top.rows["statistic"] > level)), top.rows[0]
+    outside, mixed = (1 - credibility) / 2, settings.disturbances
+    shares = {"median": 0.5, "lower": outside, "upper": 1 - outside}
     parameters = {
         name: {key: np.quantile(draws, share) for key, share in shares.items()}
         for name in (*PARAMETERS, "disturbed_fraction")
         if (draws := record.draws.get(name)) is not None
     }
-    chance = record.false_alarm_probability(
-        record.reaching(loudest["statistic"]), credibility
-    )
+    reached = record.reaching(loudest["statistic"])
     summary = {
         "source": about.source,
         "statistic": about.name,
@@ -58,23 +54,18 @@ def summarise(
         "is_toplist": about.is_toplist,
         "loudest": loudest["statistic"],
         "loudest_frequency": loudest["frequency"],
-        "loudest_fap": vars(chance),
+        "loudest_fap": vars(record.false_alarm_probability(reached, credibility)),
         "credibility": credibility,
         "thresholds": thresholds,
         "drift_share": drift_share(record, faps[0]),
         "candidate_level": level,
         "n_outliers": outliers["statistic"].size,
-        "outliers": [
-            dict(zip(outliers, row, strict=True))
-            for row in islice(zip(*outliers.values(), strict=True), LISTED)
-        ],
+        "outliers": [dict(zip(outliers, row, strict=True)) for row in listed],
         "n_candidates": n_above,
         "candidates_complete": level >= top.floor,
         "candidates": candidates_at(record, np.arange(min(n_above, LISTED))),
-        "disturbed_bands": disturbed_bands(record) if settings.disturbances else None,
-        "disturbances": (
-            disturbance_rows(record, credibility) if settings.disturbances else None
-        ),
+        "disturbed_bands": disturbed_bands(record) if mixed else None,
+        "disturbances": disturbance_rows(record, credibility) if mixed else None,
         "parameters": parameters,
         "likelihood": record.likelihood.name,
         "reason": record.reason,

@@ -80,11 +80,9 @@ def all_warnings(summary: Summary) -> list[str]:
 
 def _above(summary: Summary, threshold: float) -> str:
     level, count = level_format(summary), summary["n_outliers"]
-    limit = "it"
-    if summary["candidate_level"] < threshold:
-        # Only in a fit saved by 0.2.0, whose threshold a signal may have raised.
-        limit = f"{level(summary['candidate_level'])}, the threshold of as many "
-        limit += "independent templates"
+    # The levels differ only in a fit saved by 0.2.0, and the table's title says why.
+    above = summary["candidate_level"]
+    limit = level(above) if above < threshold else "it"
     if not count:
         return (
             f"Nothing lies above {limit}: the loudest value, "
@@ -130,8 +128,8 @@ def _outliers(summary: Summary, shown: int) -> Table:
     if all(each["source"] == summary["source"] for each in rows):
         rows = [each | {"source": None} for each in rows]
     if summary["candidate_level"] < row["value"]:
-        title = f"Outliers above {level(summary['candidate_level'])}, whose FAPs may "
-        title += "be too high, as a signal may have raised the fit"
+        title = f"Outliers above {level(summary['candidate_level'])}, the threshold of "
+        title += "independent templates (a signal may have raised their FAPs)"
     return outlier_table(title, rows, summary["n_outliers"], first)
 
 
