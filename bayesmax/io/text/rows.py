@@ -1,7 +1,8 @@
 """Finding a few rows of a text table again, without parsing it a second time.
 
 While the table is read, its rows are noted in spans of bytes. In a plain file one can
-seek to those. A compressed or converted one is decoded again, as far as is needed.
+seek to those. A compressed one is unpacked to a temporary file, once for all the
+lookups of a campaign. A vast or converted one is decoded again, as far as is needed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,7 @@ from bayesmax.io.text.decoding import blocks_from, count_lines, split_lines
 from bayesmax.io.text.parsing import Parser, without_comments
 from bayesmax.search.lookup import Rows, grouped
 
-SPAN_BYTES = 1 << 16
+SPAN_BYTES, MOST_UNPACKED_BYTES = 1 << 16, 1 << 31
 
 
 class TextRows:
@@ -50,10 +51,10 @@ class TextRows:
     def _fetched(self, rows: Rows) -> Iterator[list[str]]:
         source, mark = self._source, self._parser.layout.delimiter
         # Compression, or another encoding or line ending, moves the offsets.
-        stored_bytes = source.stored().stat().st_size
-        can_seek = source.opener() == "io" and self._bytes == stored_bytes
+        path = source.file() if self._bytes <= MOST_UNPACKED_BYTES else source.stored()
+        can_seek = self._bytes == path.stat().st_size
         blocks, offset, block = blocks_from(source, 1), 0, b""
-        with source.open() as handle:
+        with path.open("rb") as handle:
             for span, members in grouped(self._spans[:, 0], rows):
                 first, size, start, stop = self._spans[span].tolist()
                 if can_seek:
