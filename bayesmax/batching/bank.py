@@ -32,7 +32,8 @@ class Bank:
         ordered: None if neither a frequency nor the order of the rows means anything.
         row_order: `"sorted"`, `"correlated"` or `"arbitrary"`.
         statistic: Every row above `kept_floor`.
-        template_frequency: Those rows' own frequency.
+        frequency: Those rows' frequency at the detector.
+        template_frequency: Their own frequency.
         coordinates: Their other coordinates.
         shift: How those give `frequency`, by which the bank is ordered.
         index: The rows' places in the input, unless all are here.
@@ -48,6 +49,7 @@ class Bank:
     ordered: OrderedBank | None
     row_order: str
     statistic: Floats
+    frequency: Floats | None
     template_frequency: Floats | None
     coordinates: Coordinates
     shift: Shift
@@ -65,13 +67,6 @@ class Bank:
     n_holes: int = 0
     lattice: Lattice | None = None
     profile: Profile | None = None
-
-    @cached_property
-    def frequency(self) -> Floats | None:
-        """The kept rows' frequency at the detector."""
-        if self.template_frequency is None:
-            return None
-        return self.shift.at_detector(self.template_frequency, self.coordinates)
 
     @cached_property
     def varied(self) -> set[str]:

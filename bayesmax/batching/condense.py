@@ -210,15 +210,16 @@ def condense(
     if has_frequency or (np.isinf(floor) and order != "sorted"):
         ordered = cells.ordered(sample, size if np.isfinite(floor) else None, rng)
         ordered = ordered if has_frequency else replace(ordered, frequency=None)
-    top = loudest.pruned(list(cleaner.holes))
-    statistic = top.statistic.astype(np.float64)
+    statistic, own, coordinates = loudest.pruned(list(cleaner.holes))
+    statistic = statistic.astype(np.float64)
     return Bank(
         n_templates=size,
         ordered=ordered,
         row_order=order,
         statistic=statistic,
-        template_frequency=top.frequency,
-        coordinates=top.coordinates,
+        frequency=None if own is None else shift.at_detector(own, coordinates),
+        template_frequency=own,
+        coordinates=coordinates,
         shift=shift,
         index=loudest.indices[0],
         template_span=(float(low), float(high)) if low <= high else None,

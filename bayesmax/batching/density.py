@@ -37,13 +37,15 @@ def evened(ordered: OrderedBank) -> OrderedBank:
         return ordered
     # From halfway between even in templates and even in frequency. The second pass
     # measures all clusters at one level.
-    weights: Floats | None = np.sqrt(widths := np.maximum(widths, narrow / 10))
+    weights: Floats = np.sqrt(widths := np.maximum(widths, narrow / 10))
     for _ in range(2):
-        if (weights := _fitted(ordered, size, widths, weights)) is None:
+        if (fitted := _fitted(ordered, size, widths, weights)) is None:
             return ordered
+        weights = fitted
     ordered = _stretched(ordered, size, weights)
     # The bulk is sampled evenly too, so that its blocks scatter alike.
     values, positions, stride = ordered.fair_sample(1)
+    assert positions is not None
     even = (np.arange(values.size) + 0.5) * ordered.n_templates / values.size
     rows = np.minimum(np.searchsorted(positions, even), values.size - 1)
     return replace(ordered, sample=(values[rows], even, stride))

@@ -8,6 +8,7 @@ other extreme: whole stretches of the band are copies.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def with_level_error(survival: Survival, bank: Bank, batches: Batches) -> Surviv
         variance, SHARED * (share * (1 - 0.75 * np.log(share))) ** 2 / samples
     )
     # How each share responds to the statistic's scale.
-    order = min(2, survival.levels.size - 1)
+    order: Literal[1, 2] = 2 if survival.levels.size > 2 else 1
     slope = np.gradient(np.log(survival.shares), survival.levels, edge_order=order)
     response = slope * survival.levels * survival.shares
     extra = max(variance - covariance[pivot, pivot], 0) / response[pivot] ** 2

@@ -102,7 +102,8 @@ def _reordered(bank: Bank, timed: Shift, rng: np.random.Generator) -> Bank:
     frequency = shift.at_detector(own, bank.coordinates)
     ordered = order_toplist(bank.continuous, frequency, own, bank.n_templates, rng)
     span, floor = (float(own.min()), float(own.max())), float(bank.statistic.min())
-    return replace(bank, ordered=ordered, shift=shift, template_span=span, floor=floor)
+    bank = replace(bank, frequency=frequency, shift=shift, template_span=span)
+    return replace(bank, ordered=ordered, floor=floor)
 
 
 def _is_coarse(bank: Bank, batch_size: int | None) -> bool:
@@ -132,8 +133,8 @@ def hold(rows: Chunk, shift: Shift, cleaner: Cleaner, rng: np.random.Generator) 
     lowest, highest = float(raw.min(initial=np.inf)), float(raw.max(initial=-np.inf))
     size, floor = cleaner.extent(n_rows, lowest, highest)
     values, order, ordered, span = cleaner.continuous(raw), row_order(raw), None, None
-    if own is not None:
-        frequency = shift.at_detector(own, coordinates)
+    frequency = None if own is None else shift.at_detector(own, coordinates)
+    if own is not None and frequency is not None:
         if shift.coefficients:
             span = float(own.min()), float(own.max())
         if np.isfinite(floor):
@@ -147,6 +148,7 @@ def hold(rows: Chunk, shift: Shift, cleaner: Cleaner, rng: np.random.Generator) 
         ordered=ordered,
         row_order=order,
         statistic=raw,
+        frequency=frequency,
         template_frequency=own,
         coordinates=coordinates,
         shift=shift,

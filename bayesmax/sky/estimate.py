@@ -117,7 +117,7 @@ def _neighbours(
         distance[distance == 0] = np.inf
         # A margin, so that of a grid's equal steps none is kept only in part.
         most = 1.1 * np.quantile(distance[::7], KEPT / len(groups), method="lower")
-        chosen |= distance < min(most, 1e9)
+        chosen |= distance < np.minimum(most, 1e9)
     first, lag = np.nonzero(chosen)
     return order[first], order[first + lag]
 
@@ -131,7 +131,8 @@ def _grid_step(frequency: Floats, point: Floats) -> float:
 
 def _best(pairs: _Pairs, bounds: Floats, step: float) -> tuple[Floats, float]:
     """The coefficients and the tolerance that gain the most over no shift."""
-    rng, b = np.random.default_rng(0), np.zeros(bounds.size)
+    rng = np.random.default_rng(0)
+    b: Floats = np.zeros(bounds.size)
     tolerance = float(np.median(np.abs(pairs.df))) / NARROWING**2
     best = -np.inf, b, tolerance
     for level in range(MOST_LEVELS):

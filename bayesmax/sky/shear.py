@@ -18,10 +18,10 @@ SIGNIFICANCE = 6.0
 
 
 class Shear(NamedTuple):
-    """Row i is repeat number (i // `every`) % `count`, and each adds `step` in Hz."""
+    """Row i is repeat number (i // `every`) % `repeats`, and each adds `step` in Hz."""
 
     every: int
-    count: int
+    repeats: int
     step: float
 
     def numbered(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
@@ -29,7 +29,7 @@ class Shear(NamedTuple):
         end = 0
         for statistic, frequency, coordinates in chunks:
             rows = np.arange(end, end := end + statistic.size)
-            repeat = (rows // self.every % self.count).astype(np.float32)
+            repeat = (rows // self.every % self.repeats).astype(np.float32)
             yield Chunk(statistic, frequency, coordinates | {"repeat": repeat})
 
 
