@@ -99,9 +99,10 @@ def _quantile(law: Tail, chance: float, upper: bool) -> float:
         return float(np.log(max(mass / chance, 1e-300)))
 
     low, high = np.clip(ends, -700, 700) + [-1e-3, 1e-3]
-    if excess(low) * excess(high) > 0:  # beyond the range of a double
+    try:
+        return centre + unit * np.sinh(brentq(excess, low, high, xtol=1e-10))
+    except ValueError:  # the root is beyond the range of a double
         return each.max() if upper else each.min()
-    return centre + unit * np.sinh(brentq(excess, low, high, xtol=1e-11))
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,7 +115,7 @@ class Loudest:
     law: Tail  # one law for each posterior draw, which gives the credible intervals
     ceiling: Tail | None = None  # if given, the answer in place of their mean
     # A fit asks for one threshold many times: those of `ppf`, and of `isf`.
-    _roots: tuple[dict[float, float], ...] = field(default_factory=lambda: ({}, {}))
+    _roots: tuple[dict[Any, float], ...] = field(default_factory=lambda: ({}, {}))
 
     @property
     def _averaged(self) -> Tail:
@@ -134,13 +135,11 @@ class Loudest:
 
     def _quantiles(self, x: Any, kind: str, credibility: float) -> Any:
         """The median and the credible interval of a curve."""
-        curves = {
-            "pdf": partial(_pdf, self.law),
-            "cdf": self.law.cdf,
-            "sf": self.law.sf,
-        }
+        curve = partial(_pdf, self.law)
+        if choice(kind, "kind", ("pdf", "cdf", "sf")) != "pdf":
+            curve = getattr(self.law, kind)
         summary = partial(np.quantile, q=band_levels(credibility))
-        return self._over_draws(x, curves[choice(kind, "kind", tuple(curves))], summary)
+        return self._over_draws(x, curve, summary)
 
     def pdf(self, x: Any) -> Any:
         """The density."""

@@ -26,8 +26,8 @@ MOST_FILLED_ROWS = 50_000
 # The input's other columns are kept for the loudest cells and points of the whole bank,
 # and for some in each of many stretches, so that a line cannot crowd out a signal.
 LOUDEST_CELLS, STRETCHES, CELLS_IN_STRETCH = 300, 1000, 3
-# Enough of a bank to show the step of its grid.
-PROBE_ROWS = 2**17
+# Enough of a sorted bank to show the step of its grid. Unsorted rows need more.
+PROBE_ROWS = 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +106,12 @@ def top_above(
         shifted = bank.shift.at_detector(rows["frequency"], coordinates)
         top = replace(top, shifted_frequency=shifted)
     if (ordered := bank.ordered) is not None:
-        grid, span = np.empty(0), float(bank.n_templates)
+        grid, span = top.place[:0], float(bank.n_templates)
         if ordered.frequency is not None and bank.template_frequency is not None:
             # The templates' own frequencies lie on a grid, and the shifted ones do not.
-            grid = bank.template_frequency[:PROBE_ROWS]
+            grid = bank.template_frequency[: 16 * PROBE_ROWS]
+            if ordered.positions is None and not bank.shift.coefficients:
+                grid = ordered.frequency[:: ordered.unit][:PROBE_ROWS]
             span = float(ordered.frequency[-1] - ordered.frequency[0])
         resolution = resolution_of(grid, top, batches, span, bank.n_templates)
         top = replace(top, resolution=resolution)
@@ -155,5 +157,5 @@ def _leaders(top: Top, level: float) -> np.ndarray:
     ranks = np.sort(profile.envelope(cells[:count]))
     spread = ranks[profile.rank_within(stretch[ranks]) < CELLS_IN_STRETCH]
     points = np.column_stack([stretch, *(x[:count] for x in top.coordinates.values())])
-    firsts = np.sort(np.unique(points, axis=0, return_index=True)[1])
+    firsts = np.sort(np.unique(points[:PROBE_ROWS], axis=0, return_index=True)[1])
     return np.unique(np.hstack([ranks[:LOUDEST_CELLS], firsts[:LOUDEST_CELLS], spread]))

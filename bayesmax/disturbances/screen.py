@@ -96,6 +96,17 @@ def _reaches(scores: Floats, independent: float) -> tuple[int, int]:
     return near, far if is_correlated else near
 
 
+def _is_calm(scores: Floats, width: int, variance: float, significance: float) -> bool:
+    """Whether `_scan` would find nothing even at the least scatter. This is quick."""
+    while width <= scores.size // 4:
+        height = window_sums(scores, width) / np.sqrt(width * variance)
+        nearly = np.count_nonzero(height > significance - 1)
+        if height.max() > significance or nearly >= MANY_WINDOWS:
+            return False
+        width *= 2
+    return True
+
+
 def _scan(scores: Floats, quiet: np.ndarray, filled: float) -> np.ndarray:
     """Mark loud windows, the narrow ones first so that they do not mark wide ones."""
     marked = np.zeros(scores.size, bool)
@@ -108,6 +119,8 @@ def _scan(scores: Floats, quiet: np.ndarray, filled: float) -> np.ndarray:
     width = max(8, int(4 / filled))
     # Its entries also come in clusters, which a median scatter partly misses.
     significance = SIGNIFICANCE + (filled < 0.5)
+    if _is_calm(scores, width, independent, significance):
+        return marked
     near, far = _reaches(baseline, independent)
     nearby = variance
     skew = max(np.mean(squared * baseline) / independent**1.5, 0)

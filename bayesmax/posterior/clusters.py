@@ -93,12 +93,12 @@ def cluster(top: Top, resolution: float, noise: Noise, threshold: float) -> np.n
     level = min(max(noise.sparse_level, statistic[-1]), threshold)
     count = np.count_nonzero(statistic >= level)
     height, cells = noise.height(statistic), cells_of(top.place[:count], resolution)
-    limits = noise.height(np.array([max(level, statistic[-1]), threshold]))
+    ground, least = noise.height(np.array([max(level, statistic[-1]), threshold]))
     heads = _regions(cells, CHANCE * noise.peak_spacing(level))
     if (points := grid_points(top.coordinates, statistic.size)).size:
-        heads = _split(heads, Points(points, height, *limits, lobe=NEIGHBOURS))
+        heads = _split(heads, Points(points, height, ground, least, NEIGHBOURS))
     points = points[heads]  # all rows of a source now share its point
-    heads = _split(heads, Points(cells[:, None], height, *limits, lobe=LOBE))
+    heads = _split(heads, Points(cells[:, None], height, ground, least, LOBE))
     return _without_daily_sidelobes(heads, top, points, height, resolution)
 
 

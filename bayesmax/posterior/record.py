@@ -17,7 +17,7 @@ from bayesmax.errors import Doubt, Kind, kinds
 from bayesmax.laws import LIKELIHOODS
 from bayesmax.laws.known import KnownTail
 from bayesmax.laws.likelihood import Likelihood
-from bayesmax.laws.quantile_table import quantile_table
+from bayesmax.laws.quantile_table import VARIATES, quantile_table, variate_of
 from bayesmax.laws.tail import Draws, Tail
 from bayesmax.loudest import Estimate, Loudest
 from bayesmax.settings import Settings
@@ -111,16 +111,12 @@ class Record:
         # independent, and so do half of the draws. The rest count ever fewer, down to
         # one, which is what the credible interval's lower end allows for.
         fewer = np.linspace(-1, 1, self.draws["mu_n"].size).clip(0) ** 2
-        shares = 1 - np.random.default_rng(0).permutation(fewer)
-        return Loudest(self._independent(shares), self._independent(np.ones(1)))
-
-    def _independent(self, power: Floats) -> Tail:
-        """The loudest of N^power independent templates of the statistic's own law."""
         law, size = self.about.nominal, self.batches.n_templates
         assert law is not None and size is not None
         # With a slope of 1 and no clusters, a `KnownTail` is the table's own law.
         one = KnownTail(np, 0, 1, quantile_table(law.knots()), 1.0, 0.0, 1.0, 0.0, 1.0)
-        return one.shifted(power * np.log(size))
+        log_counts = np.log(size) * (1 - np.random.default_rng(0).permutation(fewer))
+        return Loudest(one.shifted(log_counts), one.shifted(np.log([size])))
 
     def laws(self, count: int | None = None) -> tuple[Tail, Tail | Mixture]:
         """The laws of the background and of what is observed, for `count` draws."""
@@ -146,10 +142,11 @@ class Record:
 
     def ceiling(self, fap: float) -> float:
         """The threshold of as many independent templates of the statistic's own law."""
-        is_known = self.about.nominal and self.batches.n_templates
-        if not is_known or self.settings.n_off_source:
+        law, size = self.about.nominal, self.batches.n_templates
+        if law is None or size is None or self.settings.n_off_source:
             return np.inf
-        return float(self._independent(np.ones(1)).isf(fap)[0])
+        variate = np.log(size) + variate_of(np.array(fap))
+        return float(np.interp(variate, VARIATES, law.knots()))
 
     @property
     def knows_its_noise(self) -> bool:
