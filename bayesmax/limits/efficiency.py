@@ -40,7 +40,7 @@ PRIORS = {
     # ln c_0, over a rough estimate of it, and the steps from each ln c_j to the next.
     "log_strength": (0.0, 1.0, 1),
     "log_steps": (-1.8, 1.0, N_LEVELS - 1),
-    "log_snr": (2.1, 0.35, 1),
+    "log_snr": (2.2, 0.45, 1),
     "logit_q": (0.7, 1.5, 1),
     # How much wider than for isotropic sources ln r is: as a whole, and at each knot.
     "log_spread": (0.0, 0.3, 1),
@@ -62,6 +62,7 @@ class Counts(NamedTuple):
 
     amplitudes: Array
     counts: Array
+    variances: Array  # of ln h among the injections that share each amplitude
     noise: Array  # at each level, ln P(the bank's loudest noise value is below it)
 
     def potential(self, _: Any, positions: Floats) -> Floats:
@@ -89,10 +90,13 @@ def _log_responses(xp: Any, draws: Draws) -> Array:
     return log_r - (log_r @ SHARES)[..., None]
 
 
-def efficiency(xp: Any, draws: Draws, noise: Array, h: Array, place: Array) -> Array:
+def efficiency(
+    xp: Any, draws: Draws, noise: Array, h: Array, place: Array, variance: Array = 0.0
+) -> Array:
     """The chance that amplitude h exceeds the level whose index is `place`.
 
     `xp` is NumPy or JAX's. The draws, h and `place` broadcast against each other.
+    `variance` is that of ln h, if h stands for a group of amplitudes.
     """
     maths: Any = special if xp is np else jax.scipy.special
     passed = _ramps(place, np.arange(N_LEVELS))
@@ -102,7 +106,8 @@ def efficiency(xp: Any, draws: Draws, noise: Array, h: Array, place: Array) -> A
     snr, q = xp.exp(draws["log_snr"]), maths.expit(draws["logit_q"])
     root = xp.sqrt(1 - q + q * power)
     height = snr / q * (root - xp.sqrt(1 - q + q * level))
-    below = maths.ndtr(-height / xp.sqrt(1 + (BLUR * snr * power / root) ** 2))
+    steepness = snr * power / root
+    below = maths.ndtr(-height / xp.sqrt(1 + (BLUR**2 + variance) * steepness**2))
     quiet = (noise[0] + passed @ xp.diff(noise))[..., None]
     below *= xp.exp(maths.expit(draws["logit_noise"]) * quiet)
     return xp.exp(-xp.logaddexp(0, draws["lost"]) / 100) * (1 - below) @ SHARES
@@ -114,7 +119,7 @@ def model(data: Counts) -> None:
         for name, (mean, deviation, length) in PRIORS.items()
     }
     h, places = data.amplitudes[:, None], np.arange(N_LEVELS)
-    above = efficiency(jnp, draws, data.noise, h, places)
+    above = efficiency(jnp, draws, data.noise, h, places, data.variances[:, None, None])
     chances = -jnp.diff(above, prepend=1.0, append=0.0)
     chances = (1 - STRAY) * chances + STRAY / (N_LEVELS + 1)
     law = Multinomial(data.counts.sum(axis=1), chances, validate_args=False)

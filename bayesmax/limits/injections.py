@@ -36,10 +36,10 @@ def from_injections(
     lowest, steps = min(np.quantile(thresholds, 0.01), threshold), range(model.N_LEVELS)
     levels = np.quantile(values[values > lowest], np.divide(steps, model.N_LEVELS))
     levels[0] = lowest
-    amplitudes, counts = _counted(h0, np.searchsorted(levels, values))
+    amplitudes, counts, variances = _counted(h0, np.searchsorted(levels, values))
     unit = np.quantile(h0[h0 > 0], np.mean(values[h0 > 0] <= lowest))
     noise = np.maximum(record.loudest.logcdf(levels), -30)
-    data = model.Counts(amplitudes / unit, counts, noise)
+    data = model.Counts(amplitudes / unit, counts, variances, noise)
     draws, size = model.posterior(data, rng)
     # Between two levels, a threshold is placed by its rank among the recovered values.
     rank = partial(np.interp, xp=np.sort(values), fp=np.arange(values.size))
@@ -84,15 +84,17 @@ def _in_band(request: Request, name: str, band: Band) -> tuple[Floats, Floats]:
     return table["h0"][kept], np.nan_to_num(values, nan=-1e300, neginf=-1e300)[kept]
 
 
-def _counted(h0: Floats, classes: np.ndarray) -> tuple[Floats, Floats]:
-    """Amplitudes and their counts in each class, padded so as to share compilations."""
+def _counted(h0: Floats, classes: np.ndarray) -> tuple[Floats, Floats, Floats]:
+    """The first three fields of `Counts`, padded so as to share compilations."""
     distinct, group = np.unique(h0, return_inverse=True)
     size = FEW_AMPLITUDES if distinct.size <= FEW_AMPLITUDES else MOST_AMPLITUDES
     if distinct.size > size:
         group = np.searchsorted(np.quantile(h0, np.arange(1, size) / size), h0)
     counts = np.zeros((size, model.N_LEVELS + 1))
     np.add.at(counts, (group, classes), 1)
-    return np.bincount(group, h0, size) / np.maximum(counts.sum(axis=1), 1), counts
+    totals = np.maximum(counts.sum(axis=1), 1)
+    mean, square = (np.bincount(group, x, size) / totals for x in (h0, h0**2))
+    return mean, counts, np.maximum(square / np.where(mean, mean**2, 1) - 1, 0)
 
 
 def _refuse_one_sided(h0: Floats, n_found: Any) -> None:
