@@ -102,6 +102,8 @@ def cut(source: Search | Stream, width: float, folder: Any, *notes: str) -> list
     """The bands of a search. Each repeats the search's warnings, and the `notes`."""
     total = known_size(source.n_templates) if source.is_toplist else 0
     scratch = _Scratch(source, folder)
+    # A first look-up unpacks a compressed file, and the workers then share that copy.
+    source.details([0])
     edges = _edges(scratch.low, scratch.high, width)
     runs, widths = _sorted_runs(scratch, edges), np.diff(edges)
     if total and len(runs) < widths.size:
