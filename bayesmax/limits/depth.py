@@ -9,6 +9,7 @@ T is the amount of data, summed over detectors, and `antenna` gives R.
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ def depth_at(
     statistic there is that many times a chi-squared, and rho^2 that many times less.
     """
     from scipy.optimize import brentq
-    from scipy.special import chdtr, chndtr
+    from scipy.special import chdtr, chndtr, ndtri
 
     response, share = responses(setup.detectors, setup.declination)
     levels = np.reshape(levels, (-1, 1))
@@ -87,13 +88,20 @@ def depth_at(
             f"{dof:g}. Multiply a mean 2F by the number of segments."
         )
 
+    @cache
     def excess(log_power: float) -> float:
         missed = chndtr(summed / levels, dof, np.exp(log_power) * response / levels)
-        return float(np.mean(missed @ share)) - (1 - confidence)
+        # In normal scores this is nearly straight, so the root takes few steps.
+        return ndtri(np.mean(missed @ share).clip(1e-300, 1 - 1e-16)) + ndtri(
+            confidence
+        )
 
-    # Here even the weakest source is eight standard deviations above the threshold.
-    most = np.log((np.sqrt(summed) + 8) ** 2 - dof * levels.min()) - np.log(response[0])
-    power = np.exp(brentq(excess, most - 30, most, xtol=1e-5))
+    # Start where a source of the mean response is a little above the threshold.
+    typical = np.log((summed - dof + np.sqrt(2 * dof)) / (response @ share))
+    low, high = typical - 0.5, typical + 1.5
+    while excess(low) < 0 or excess(high) > 0:
+        low, high = low - 2, high + 2
+    power = np.exp(brentq(excess, low, high, xtol=1e-4))
     return float(np.sqrt((1 - setup.mismatch) * setup.duration / power))
 
 

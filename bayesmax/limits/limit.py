@@ -19,7 +19,7 @@ from bayesmax.recognition.parents import Parent, nominal
 # h0 = 4 pi^2 G I epsilon f^2 / (c^4 d), for I = 1e38 kg m^2, f in Hz and d in kpc.
 STRAIN_PER_ELLIPTICITY = 4 * np.pi**2 * 6.6743e-11 * 1e38 / 299792458**4 / 3.0857e19
 # An uneven noise level is followed in this many equal parts of the band.
-LEVEL_PARTS = 8
+LEVEL_PARTS = 4
 # How far a statistic's scale may be from that of a sum or a mean of 2F.
 SCALE_TOLERANCE = 0.2
 _UNNAMED = re.compile(r"(det|detection)?stat(istic)?|column\d+")
@@ -31,8 +31,8 @@ def upper_limit(record: Record, request: Request) -> UpperLimit:
     if (is_curve or request.distance) and band is None:
         raise InputError("A noise curve or a distance needs a fit with frequencies.")
     asd: Any = _asd_in(request.asd, band) if is_curve else request.asd
-    flags = dict(_flags(record, request.fap))
     levels = astuple(record.threshold(request.fap, request.credibility))
+    flags = dict(_flags(record, levels[0]))
     if request.at == "loudest":
         levels = (float(record.top.rows["statistic"][0]),) * 4
     draws: dict[str, Any] = {}
@@ -78,11 +78,11 @@ def _asd_in(curve: Any, band: Any) -> float:
     return float(found)
 
 
-def _flags(record: Record, fap: float) -> Iterator[tuple[str, str]]:
+def _flags(record: Record, threshold: float) -> Iterator[tuple[str, str]]:
     loudest = record.top.rows["statistic"][0]
     is_one_bank = record.batches.maxima.size <= record.batches.n_batches
     is_searched = is_one_bank or record.settings.n_off_source
-    if is_searched and loudest > record.candidate_level(fap):
+    if is_searched and loudest > threshold:
         text = f"The band has an outlier, at {loudest:.4g}, and the limit does not"
         yield "outlier", f"{text} hold there. Follow it up, or exclude its frequency."
     is_marked = record.probability is not None and record.probability.max() >= 0.5
