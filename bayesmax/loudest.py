@@ -100,7 +100,7 @@ def _quantile(law: Tail, chance: float, upper: bool) -> float:
 
     low, high = np.clip(ends, -700, 700) + [-1e-3, 1e-3]
     try:
-        return centre + unit * np.sinh(brentq(excess, low, high, xtol=1e-10))
+        return centre + unit * np.sinh(brentq(excess, low, high, xtol=1e-12))
     except ValueError:  # the root is beyond the range of a double
         return each.max() if upper else each.min()
 

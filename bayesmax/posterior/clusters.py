@@ -43,6 +43,8 @@ HIGHEST = 30
 # The share of a signal's height that its odd daily sidelobes reach. In one detector the
 # even ones can be as high as the signal, and near the poles the fourth always is.
 DAILY = 0.8
+# Any row with this share of its peak's height may be the one at the true frequency.
+FLAT_TOP = 0.95
 
 
 class Noise(NamedTuple):
@@ -191,11 +193,12 @@ def _without_daily_sidelobes(
         return heads
     tolerance = np.clip(SIDEREAL / 12, 1.1 * resolution, 1.5 * resolution)
     own, size, parent = np.unique(heads), np.bincount(heads), np.arange(heads.size)
-    places = np.column_stack([top.place[own] / tolerance, points[own] / NEIGHBOURS])
-    tree, harmonic = KDTree(places), np.eye(places.shape[1])[0] * SIDEREAL / tolerance
+    places = np.column_stack([top.place[: heads.size] / tolerance, points / NEIGHBOURS])
+    tops = np.flatnonzero(height[: heads.size] >= FLAT_TOP * height[heads])
+    tree, harmonic = KDTree(places[tops]), np.eye(places.shape[1])[0] / tolerance
     for count in {*range(-HARMONICS, HARMONICS + 1)} - {0}:
-        miss, nearest = tree.query(places + count * harmonic, p=np.inf)
-        other, share = own[nearest], DAILY if count % 2 else 1.0
+        miss, nearest = tree.query(places[own] + count * SIDEREAL * harmonic, p=np.inf)
+        other, share = heads[tops[nearest]], DAILY if count % 2 else 1.0
         # A lone template has no sidelobes, but for its twin near the poles.
         match = (size[other] > 1) | (abs(count) == HARMONICS)
         match &= (miss <= 1) & (height[own] <= share * height[other])
