@@ -81,7 +81,7 @@ class Bank:
         infinite unless their coordinates, or a grid finer than the noise, show that.
         """
         ordered, smoothness = self.ordered, 1.0
-        if ordered is None or self.template_frequency is None:
+        if not ordered or ordered.frequency is None or self.template_frequency is None:
             return np.inf
         if ordered.unit > 1 and ordered.positions is None:
             means = ordered.values.reshape(-1, ordered.unit)[:PROBE_ROWS].mean(axis=1)
@@ -91,7 +91,8 @@ class Bank:
         if not self.varied and smoothness < SMOOTH:
             return np.inf
         gaps = np.diff(np.unique(self.template_frequency))
-        count = gaps.sum() / np.quantile(gaps, 0.1) if gaps.size else np.inf
+        width = ordered.frequency[-1] - ordered.frequency[0]
+        count = width / np.quantile(gaps, 0.1) if gaps.size else np.inf
         # A sample is two Fourier bins. For 2F, the divisor is about their frequencies.
         return float(count / (1 + 1.5 * max(smoothness, SMOOTH)))
 

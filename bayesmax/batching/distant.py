@@ -21,9 +21,9 @@ from bayesmax.laws.rough import ranks
 from bayesmax.recognition.survival import Survival
 
 N_BLOCKS = 256
-# Standard errors by which neighbouring blocks must be alike, in a bank without
-# coordinates. One with them always has some such correlation.
-ALIKE = 4.0
+# Without coordinates, neighbouring blocks must be alike by so many standard errors, and
+# the variance so many times too small. With them there is always such correlation.
+ALIKE, MISSED = 4.0, 2.0
 # The maxima share this error with the bulk, and the model takes the two for independent
 # estimates. Only about 0.7 of it then reaches the threshold, so its variance is
 # doubled. A toplist's own allowance for its missing bulk is as large.
@@ -52,11 +52,11 @@ def with_level_error(survival: Survival, bank: Bank, batches: Batches) -> Surviv
     joined = max(counts.size // N_BLOCKS, 1)
     blocks = counts[: counts.size // joined * joined].reshape(-1, joined).mean(axis=1)
     blocks -= blocks.mean()
-    alike = blocks[1:] @ blocks[:-1] * np.sqrt(blocks.size) > ALIKE * (blocks @ blocks)
-    if not (bank.varied or alike):
-        return survival
     variance = blocks.var() / blocks.size * autocorrelation_time(blocks) * share**2
     covariance = survival.covariance
+    alike = blocks[1:] @ blocks[:-1] * np.sqrt(blocks.size) > ALIKE * (blocks @ blocks)
+    if not (bank.varied or (alike and variance > MISSED * covariance[pivot, pivot])):
+        return survival
     if np.isinf(bank.floor):
         # The other levels are alike between blocks too, but over a shorter range.
         covariance = covariance * np.clip(variance / covariance[pivot, pivot], 1, 2)
