@@ -13,10 +13,11 @@ CROWDED = 0.1
 
 def grid_step(frequency: Floats, least: float) -> float:
     """The step of the grid that these frequencies lie on, or else `least`."""
-    gaps = np.sort(np.diff(np.unique(frequency)))
+    gaps = np.diff(np.sort(frequency, kind="stable"))
     gaps = gaps[gaps > least / 2]
     # Scattered rows have a smallest gap too, but it does not repeat.
-    return float(gaps[1]) if gaps.size > 2 and gaps[2] < 1.05 * gaps[0] else least
+    repeats = gaps.size > 2 and np.count_nonzero(gaps < 1.05 * gaps.min()) > 2
+    return float(gaps.min()) if repeats else least
 
 
 def correlation_length(place: Floats, span: float, n_peaks: int, step: float) -> float:
