@@ -13,12 +13,17 @@ nav:
       - tutorial.md
       - input.md
       - warnings.md
+      - outliers.md
+      - sky.md
       - disturbances.md
       - line-lists.md
+      - follow-up.md
+      - limits.md
       - campaigns.md
       - distromax.md
   - How it works:
       - method.md
+      - model.md
       - calibration.md
       - performance.md
       - paper.md

@@ -146,7 +146,7 @@ def test_a_pipe_is_copied_for_as_long_as_its_search_lives(name, monkeypatch, tmp
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     search = stream("-").whole()
     sent = pickle.loads(pickle.dumps(search))
-    check(sent)
+    check(pickle.loads(pickle.dumps(search)))
     del search
     assert [path.name for path in tmp_path.iterdir()] == [name]
     assert np.isnan(sent.details(ASKED)["F1"]).all()
