@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmax.laws.tail import Array, Tail
+from bayesmax.laws.tail import Array, Tail, largest_exponent
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,10 @@ class Mixture:
         # asinh, spelled out so that it shares `length`: twice as quick under JAX.
         stretched = xp.log(xp.where(z > 0, z + length, 1 / (length + xp.abs(z))))
         y = (stretched - xp.arcsinh(self.excess / scale)) / self.spread
-        above = 1 / (1 + xp.exp(xp.clip(y, -300, 300)))
-        lack = self.fraction * above
-        return lack, lack * (1 - above) / (self.spread * scale * length)
+        # In this form nothing overflows or rounds to zero, even in single precision.
+        odds = xp.exp(xp.clip(y, -(limit := largest_exponent(xp, y)), limit))
+        lack = self.fraction / (1 + odds)
+        return lack, lack * (odds / (1 + odds)) / (self.spread * scale * length)
 
     def log_cdf_and_rate(self, x: Array) -> tuple[Array, Array]:
         """log F and log(f / F), as for a `Tail`."""
