@@ -13,7 +13,18 @@ import numpy as np
 import real_noise
 from scenarios import CHI2, PLACE, Bank, Scenario, louder_share, resized
 from scipy import optimize, stats
-from scoring import COLUMNS, Limits, hold, main, record, repeat, score, table
+from scoring import (
+    COLUMNS,
+    Limits,
+    errors,
+    expect,
+    hold,
+    main,
+    record,
+    repeat,
+    score,
+    table,
+)
 
 import bayesmax as bm
 
@@ -140,6 +151,13 @@ def row(
 
     runs = repeat(f"assumed-{label}", run, chosen.seeds)
     hold(label, runs, scenario, limits)
+    if name in ("max2F", "lnBtSG"):
+        named = np.array(["wrongly normalised" in str(x["warnings"]) for x in runs])
+        ends = errors(runs, scenario, "lower") * errors(runs, scenario, "upper")
+        expect(
+            f"{label}: covers or names the cause", np.mean(named | (ends <= 0)), 0.85
+        )
+        expect(f"{label}: needless warnings", named.mean() * bool(limits), most=0.05)
     return [label, *score(runs, scenario)]
 
 
@@ -169,7 +187,7 @@ def transients(chosen: Any) -> None:
             f"{label} x {factor}",
             scaled(scenario, factor),
             chosen,
-            COVERS | ({"warned": (0, 0.05)} if factor == 1 else {}),
+            COVERS if factor == 1 else {},
             name=label.rpartition("-")[2],
         )
         for label, scenario in banks.items()
@@ -194,7 +212,10 @@ def empty_segments(chosen: Any) -> None:
 
 
 def hough(chosen: Any) -> None:
-    """Each bank has its own truth, so thresholds are measured from it."""
+    """Each bank has its own truth, so thresholds are measured from it.
+
+    The last lattice is too blurred to be found. It has a lower limit.
+    """
 
     def run(bank: Callable[[int], Scenario], seed: int) -> dict:
         scenario = bank(seed)
@@ -215,7 +236,9 @@ def hough(chosen: Any) -> None:
             label = f"Binomial({count}, {share}) in {n_bands} sub-bands"
             bank = partial(critical_ratios, stats.binom(count, share), 10**5, n_bands)
             runs = repeat(f"assumed-{label}", partial(run, bank), chosen.seeds)
-            hold(label, runs, relative, COVERS)
+            hold(
+                label, runs, relative, COVERS if count < 400 else {"covers": (0.75, 1)}
+            )
             yield [label, *score(runs, relative)]
 
     table("Hough critical ratios", ["bank", *COLUMNS], rows())

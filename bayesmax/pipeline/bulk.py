@@ -23,8 +23,9 @@ from bayesmax.recognition.survival import Survival, toplist_survival, whole_surv
 from bayesmax.recognition.transient import far_tail
 from bayesmax.settings import Settings
 
-# In scales, the error of the threshold that remains if the far slope is right.
-FAR_DRIFT_ERROR = 0.2
+# A transient statistic's threshold is uncertain by this many scales for each unit of
+# relative error in its far slope, beyond what the maxima show.
+FAR_DRIFT_ERROR = 5.0
 # A transient statistic that is off by more than this factor is of some other kind.
 MOST_FACTOR = 1.7
 # No law is trusted to better than this slope, which also keeps the posterior round.
@@ -69,7 +70,7 @@ def _chosen(
                 "the statistic's tail is not what its name says", False, bulk
             )
         reach = np.interp(centre, knots := parent.knots(), VARIATES) + distance
-        errors = slope_error, drift, hypot(FAR_DRIFT_ERROR, hidden), reach
+        errors = slope_error, drift, hypot(FAR_DRIFT_ERROR * slope_error, hidden), reach
         reason = f"the statistic's name gives it {parent}"
         return LawTest(reason, True, bulk, parent, knots, VARIATES, errors, "", factor)
     if bulk is None:

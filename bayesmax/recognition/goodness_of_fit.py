@@ -28,8 +28,8 @@ HIGHER_ORDER = 0.2
 FRACTIONAL = 0.05
 # The chance of a second population. Its share of the templates, and the factor by which
 # it would multiply the threshold's variate if it filled the bank, lie on this grid.
-TWO_POPULATIONS = 0.1
-SHARES, LOUDNESS = np.geomspace(0.003, 0.1, 7), np.geomspace(1.4, 2.4, 8)
+TWO_POPULATIONS = 0.06
+SHARES, LOUDNESS = np.geomspace(0.005, 0.1, 6), np.geomspace(1.4, 2.2, 8)
 # No bank shows a population of fewer independent templates than this, so none is tried.
 SMALLEST_POPULATION = 2500
 # The width of a prior that is as good as flat.
@@ -145,7 +145,7 @@ def _own_variate(parent: Parent, x: Floats) -> Floats:
     from scipy.special import chdtrc, ndtr
 
     y = parent.standardised(x)
-    above = ndtr(-y) if parent.dof is None else chdtrc(parent.dof, y)
+    above = ndtr(-y) if parent.dof is None else chdtrc(parent.dof, np.maximum(y, 0))
     return variate_of(np.clip(above, 1e-300, 1 - 1e-15))
 
 

@@ -123,7 +123,8 @@ def _with_empty_segments(fitted: Parent, named: Parent | None) -> Iterator[Paren
     PyFstat gives a segment without data 2F = 4, so their sum seems of a smaller scale.
     """
     dof, ratio = fitted.dof or 0, fitted.scale / named.scale if named else 1.0
-    if fitted.power == 1 and dof > 4 and SHIFTED[0] < ratio < SHIFTED[1]:
+    has_data = dof * ratio**2 > 3.5  # in one segment at least
+    if fitted.power == 1 and has_data and SHIFTED[0] < ratio < SHIFTED[1]:
         origin = fitted.scale * dof * (1 - ratio)
         yield Parent(round(dof * ratio**2, 1), fitted.scale / ratio, origin, 1.0, True)
 
