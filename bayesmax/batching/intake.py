@@ -45,9 +45,11 @@ def read_bank(
         known_size(source.n_templates)
     chunks = source.chunks()
     head = _head(chunks)
+    # Without a frequency there is nothing to shift.
+    coordinates = {} if head.frequency is None else head.coordinates
     ref_time = source.ref_time if settings.ref_time is None else settings.ref_time
-    shift = timed = from_times(settings.span or source.span, ref_time, head.coordinates)
-    free = varied(head.coordinates)
+    shift = timed = from_times(settings.span or source.span, ref_time, coordinates)
+    free = varied(coordinates)
     if free - timed.followed:
         shift = estimated(_loudest(head), timed, timed)
     elif not free and head.frequency is not None and (shear := find_shear(head)):

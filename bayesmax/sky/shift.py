@@ -25,9 +25,9 @@ SWEEP_TIMES = 33
 
 
 def varied(coordinates: Coordinates) -> set[str]:
-    """The coordinates in which rows differ, going by a sample that ends at the last."""
-    sample = {k: x[:: -((x.size >> 16) | 1)] for k, x in coordinates.items()}
-    return {name for name, x in sample.items() if x.min() < x.max()}
+    """The coordinates in which rows differ, going by the first rows and a sample."""
+    samples = (np.r_[x[:4096], x[:: -(x.size >> 16 | 1)]] for x in coordinates.values())
+    return {name for name, x in zip(coordinates, samples, strict=True) if np.ptp(x)}
 
 
 def terms_of(coordinates: Coordinates) -> Coordinates:

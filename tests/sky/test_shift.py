@@ -148,6 +148,12 @@ def test_a_stream_is_ordered_as_a_held_bank(monkeypatch, has_times, held_rows):
     assert bank.template_span == pytest.approx(held.template_span, abs=1e-5)
 
 
+def test_coordinates_without_a_frequency_shift_nothing():
+    search = replace(searched(0, PATCH), frequency=None)
+    for each in (search, timeless(search)):
+        assert not reduce(each, checked_settings(), True).about.shift.coefficients
+
+
 def test_a_chain_is_refused():
     with pytest.raises(InputError, match="MCMC.*off_source="):
         bank_of(Search(noise(0), is_chain=True))
