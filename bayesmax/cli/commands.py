@@ -21,7 +21,6 @@ from bayesmax.report.display import as_text
 from bayesmax.report.numbers import level_format
 from bayesmax.report.summary import Summary, plain, summarise
 from bayesmax.report.tables import write_table
-from bayesmax.report.wording import all_warnings
 from bayesmax.result import Fit
 from bayesmax.search import Search
 from bayesmax.settings import Settings
@@ -32,9 +31,10 @@ DEMO_TEMPLATES = 10**6
 def _show(result: Fit, summary: Summary, arguments: Namespace, after: str = "") -> int:
     # The answer comes first, so that a full disk does not cost it.
     text = json.dumps(summary, allow_nan=False) if arguments.json else as_text(summary)
-    print(text if arguments.json else text + after)
+    print(text if arguments.json else text + after, flush=True)
     if arguments.json and not arguments.quiet:
-        for warning in all_warnings(summary):
+        of_limit = summary.get("upper_limit", {}).get("warnings", [])
+        for warning in summary["warnings"] + of_limit:
             print(printable(f"bayesmax: warning: {warning}"), file=sys.stderr)
     if arguments.outliers:
         write_table(result.outliers(max(arguments.fap)), arguments.outliers)
@@ -84,7 +84,11 @@ def fit(arguments: Namespace) -> int:
         result = _sample(reduced, settings, arguments.quiet)
     summary = summarise(result.record, arguments.fap, arguments.credibility)
     if request:
-        limit = limits.upper_limit(result.record, request)
+        try:
+            limit = limits.upper_limit(result.record, request)
+        except InputError as error:  # which only the finished fit can show
+            _show(result, summary, arguments)
+            raise InputError(f"The fit is done, but has no limit. {error}") from error
         words = {"summary": " ".join(limit.sentences()), "warnings": limit.warnings}
         summary["upper_limit"] = plain(limit.row() | words)
     return _show(result, summary, arguments)

@@ -70,6 +70,9 @@ def reduce_off_source(
     reduced = reduce_maxima(maxima, 1.0, settings, n_outliers)
     reduced = with_declared_law(reduced, search.name, settings.dof or search.dof, size)
     top, about = _on_source(search, settings, float(reduced.batches.maxima.min()))
+    if search.is_toplist:  # even of unknown size, it shows nothing below its last row
+        about = replace(about, floor=float(search.statistic.min()))
+        top = replace(top, floor=max(top.floor, about.floor))
     about = replace(about, classic=reduced.about.classic, nominal=reduced.about.nominal)
     batches = replace(reduced.batches, batch_size=size)
     reduced = Reduced(about, batches, top, (*doubts, *reduced.warnings))

@@ -15,7 +15,9 @@ def bank(fit: Fitted, ax: Axes | None = None) -> Axes:
     """The share of undisturbed templates above each level, beside the law's."""
     record, ax = fit.record, axes(ax)
     batches, law_test = record.batches, record.batches.law_test
-    size = batches.n_templates or batches.maxima.size
+    # Given maxima are no bank of templates, and so do not follow one template's law.
+    is_bank = batches.batching != "given"
+    size = (is_bank and batches.n_templates) or batches.maxima.size
     if (survival := law_test.survival) is not None:
         error = 1.645 * np.sqrt(np.diag(survival.covariance))
         style: Any = {"fmt": "ko", "ms": 4, "label": "bank, with 90% errors"}
@@ -25,8 +27,6 @@ def bank(fit: Fitted, ax: Axes | None = None) -> Axes:
     rank = np.count_nonzero(batches.fitted > batches.upper) + 1 + np.arange(loud.size)
     share = rank / (size * batches.fitted.size / batches.maxima.size)
     ax.plot(loud, share, ".", color=GREY, ms=4, label="loudest batches")
-    # Given maxima are no bank of templates, and so do not follow one template's law.
-    is_bank = batches.batching != "given"
     if is_bank and law_test.knots is not None and law_test.parent is not None:
         shown = np.log(10 * size) > VARIATES
         above = -np.expm1(-np.exp(-VARIATES[shown]))

@@ -35,7 +35,7 @@ def _text_table(table: Table) -> list[str]:
 
 def as_text(summary: Summary) -> str:
     lines = ["\n\n".join("\n".join(_wrapped(x)) for x in wording.paragraphs(summary))]
-    if warnings := wording.all_warnings(summary):
+    if warnings := summary["warnings"]:
         lines += ["", "Warnings"]
     for warning in warnings:
         lines += _wrapped(warning, INDENT + "! ")
@@ -79,7 +79,7 @@ def html_table(table: Table, heading: str = "h2") -> str:
 def html_answer(summary: Summary, shown: int, heading: str, figure: str = "") -> str:
     """The answer, its warnings and its tables, with a figure after the first table."""
     parts = [html_paragraphs(wording.paragraphs(summary))]
-    if warnings := wording.all_warnings(summary):
+    if warnings := summary["warnings"]:
         items = "".join(f"<li>{html_text(text)}</li>" for text in warnings)
         parts += [f'<{heading}>Warnings</{heading}><ul class="warnings">{items}</ul>']
     first, *rest = (html_table(x, heading) for x in wording.tables(summary, shown))

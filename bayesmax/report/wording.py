@@ -62,20 +62,18 @@ def answer(summary: Summary) -> str:
     )
     if is_one_bank(summary):
         text += _above(summary, row["value"]) + " "
-    if count := len(all_warnings(summary)):
+    if count := len(summary["warnings"]):
         warnings = "the warning" if count == 1 else f"the {count} warnings"
         return text + f"Do not rely on this before you have read {warnings} below."
     return text + "The fit passed all its checks."
 
 
 def paragraphs(summary: Summary) -> list[str]:
-    """The answer, and the upper limit if one was asked for."""
-    limit = summary.get("upper_limit")
-    return [answer(summary), *([limit["summary"]] if limit else [])]
-
-
-def all_warnings(summary: Summary) -> list[str]:
-    return summary["warnings"] + summary.get("upper_limit", {}).get("warnings", [])
+    """The answer, and any upper limit, whose warnings say nothing of the threshold."""
+    if not (limit := summary.get("upper_limit")):
+        return [answer(summary)]
+    doubts = (f"Warning about the limit: {each}" for each in limit["warnings"])
+    return [answer(summary), limit["summary"], *doubts]
 
 
 def _above(summary: Summary, threshold: float) -> str:
@@ -89,11 +87,15 @@ def _above(summary: Summary, threshold: float) -> str:
             f"{level(summary['loudest'])}, has a FAP of "
             f"{chance(summary['loudest_fap']['value'])}."
         )
-    outliers = "At least " * (not summary["candidates_complete"])
-    outliers += counted(count, "outlier")
-    if summary["candidates_complete"] and summary["n_candidates"] > count:
+    outliers, verb = counted(count, "outlier"), "lies" if count == 1 else "lie"
+    if not summary["candidates_complete"]:
+        return (
+            f"At least {outliers} {verb} above {limit}. The list is incomplete, as "
+            "only the loudest rows were kept: see the search's whole output."
+        )
+    if summary["n_candidates"] > count:
         outliers += f" ({summary['n_candidates']:,} templates)"
-    return f"{outliers} {'lies' if count == 1 else 'lie'} above {limit}."
+    return f"{outliers} {verb} above {limit}."
 
 
 def _count(total: int, shown: int) -> str:

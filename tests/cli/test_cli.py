@@ -175,3 +175,22 @@ def test_off_source_files_give_the_threshold(capsys):
     threshold = quick(names[0], off_source=names[1:]).threshold().value
     assert f"is {threshold:.2f} at" in out and "30 off-source searches" in out
     assert "Outliers at FAP" in out
+
+
+def test_a_limit_that_cannot_be_given_does_not_cost_the_fit(capsys):
+    np.savez("score.npz", log10BSGL=noise(0), freq=FREQUENCY)
+    words = "fit score.npz --method laplace --asd 1e-23 --duration 1e7 --save f.nc"
+    assert main([*words.split(), "--json"]) == 2
+    out, err = capsys.readouterr()
+    assert (
+        json.loads(out)["thresholds"][0]["value"] == bm.load("f.nc").threshold().value
+    )
+    assert "has no limit" in err and "--injections" in err
+
+
+def test_a_warning_about_the_limit_casts_no_doubt_on_the_threshold(capsys):
+    words = "fit search.npz --method laplace --asd 1e-23 --duration 3e4"
+    assert main(words.split()) == 0
+    out = " ".join(capsys.readouterr().out.split())
+    assert "passed all its checks" in out and "Do not rely" not in out
+    assert "Warning about the limit: Less than a day" in out

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from banks import four, noise, quick, scale, true_threshold, warned
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from scipy import stats
 
 import bayesmax as bm
@@ -41,6 +42,11 @@ def test_the_outliers_are_those_of_the_search(fit):
     assert fit.n_templates == SIZE
     assert "30 off-source searches" in fit.summary()
     assert "asked for" not in fit.summary()
+
+
+def test_the_share_above_a_level_is_that_of_the_searches(fit):
+    (dots,) = bm.plots.bank(fit, Figure().subplots()).lines
+    assert dots.get_ydata() == pytest.approx(np.arange(1, 31) / 30)
 
 
 def test_it_is_saved_and_drawn(fit, tmp_path):
@@ -125,3 +131,18 @@ def test_bad_input():
         quick(with_signal(), off_source=[np.nan, *loudest(0)])
     with pytest.raises(bm.InputError, match="do not apply"):
         quick(with_signal(), off_source=loudest(0), disturbances=True)
+
+
+@pytest.mark.parametrize("size", [None, SIZE])
+@pytest.mark.parametrize("kept", [1, 3])
+def test_a_toplist_that_ends_above_the_threshold_says_so(size, kept):
+    whole, others = with_signal(), [noise(seed, SIZE).max() for seed in range(30)]
+    order, fields = np.argsort(-whole.statistic), {"n_templates": size}
+    short = quick(
+        whole.take(order[:kept], is_toplist=True, **fields), off_source=others
+    )
+    with pytest.warns(bm.FitWarning, match="The toplist ends there"):
+        short.outliers()
+    assert "The list is incomplete" in " ".join(short.summary().split())
+    long = quick(whole.take(order[:100], is_toplist=True, **fields), off_source=others)
+    assert len(long.outliers()) and "incomplete" not in long.summary()
