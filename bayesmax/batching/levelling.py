@@ -25,7 +25,7 @@ def levelled(bank: Bank) -> Bank:
         _, places, stride = ordered.sample
         profile = replace(profile, rows=np.interp(profile.rows, rows, places))
         level_sample = profile.levelled(sample, places), places, stride
-        ordered, rows = replace(ordered, sample=level_sample), ordered.positions
+        rows, ordered = ordered.positions, replace(ordered, sample=level_sample)
     ordered = replace(ordered, values=profile.levelled(ordered.values, rows))
     return replace(bank, ordered=ordered, profile=profile)
 

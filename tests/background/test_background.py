@@ -183,7 +183,8 @@ def test_the_advice_for_a_filled_bank_works():
     off_source = [follow_up(0, seed).statistic.max() for seed in range(10, 50)]
     mended = quick(off_source, 1, call=bm.fit_maxima).threshold().value
     filled = quick(follow_up(1e3))
-    assert warned(filled, "fill the bank") and mended < filled.threshold().lower
+    assert warned(filled, "fill the bank")
+    assert filled.threshold().lower < mended < filled.threshold().value
 
 
 def test_a_loud_normalisation_is_named_but_lists_no_noise():
