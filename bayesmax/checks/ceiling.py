@@ -35,10 +35,11 @@ STILL_RELEVANT = {Kind.FILLED, Kind.INPUT, Kind.TOPLIST, Kind.DISTURBED, Kind.SA
 
 
 def ceiling_warnings(record: Record) -> Iterator[Doubt]:
-    ceiling, found = record.ceiling(0.01), record.threshold(0.01)
+    ceiling = record.ceiling(0.01)
     has_no_noise = Kind.CROWDED in kinds(record.reduced.warnings)
-    if not has_no_noise and (found.value <= ceiling or _is_summed(record)):
+    if not has_no_noise and (record.loudest.sf(ceiling) <= 0.01 or _is_summed(record)):
         return
+    found = record.threshold(0.01)
     name, size = record.about.name, record.batches.n_templates
     figures = (
         f"The fit puts the 1% threshold at {found.value:.4g}. Pure noise in {size:,} "
