@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # What each example must print.
 EXAMPLES = {
+    "all_sky": "By the frequency at the detector",
     "arviz_diagnostics": "elpd_diff_se",
     "custom_priors": "informed priors",
     "disturbances": "Vacuum pump",
