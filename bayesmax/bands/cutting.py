@@ -32,7 +32,7 @@ class _Scratch:
     The edges of the bands are known only once all rows have been seen.
     """
 
-    def __init__(self, source: Search | Stream, folder: Any) -> None:
+    def __init__(self, source: Stream, folder: Any) -> None:
         self._file = SpooledTemporaryFile(HELD_BYTES, dir=folder)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self.size, self.low, self.high = 0, np.inf, -np.inf
@@ -88,9 +88,7 @@ def _sorted_runs(scratch: _Scratch, edges: Floats) -> dict[int, list[Any]]:
     return runs
 
 
-def _load(
-    source: Search | Stream, scratch: _Scratch, runs: list[Any], **about: Any
-) -> Search:
+def _load(source: Stream, scratch: _Scratch, runs: list[Any], **about: Any) -> Search:
     rows = np.concatenate([scratch.read(*run) for run in runs])
     columns = {name: rows[name].copy() for name in rows.dtype.names or ()}
     statistic, frequency, at = map(columns.pop, ("statistic", "frequency", "at"))
@@ -98,7 +96,7 @@ def _load(
     return Search(statistic, frequency, **inherited(source) | about)
 
 
-def cut(source: Search | Stream, width: float, folder: Any, *notes: str) -> list[Band]:
+def cut(source: Stream, width: float, folder: Any, *notes: str) -> list[Band]:
     """The bands of a search. Each repeats the search's warnings, and the `notes`."""
     total = known_size(source.n_templates) if source.is_toplist else 0
     scratch = _Scratch(source, folder)

@@ -14,7 +14,6 @@ from bayesmax.bands.cutting import cut
 from bayesmax.bands.inputs import Band, File
 from bayesmax.bands.running import attempt
 from bayesmax.errors import InputError
-from bayesmax.io import is_path
 from bayesmax.search import Search
 from bayesmax.validation import number
 
@@ -39,7 +38,7 @@ def plan(
             _band(item, index, reading | {"n_templates": size})
             for index, (item, size) in enumerate(zip(items, sizes, strict=True))
         ]
-    if all(map(_is_readable, items)):
+    if all(map(io.is_readable, items)):
         return _cut_files(items, width, reading, folder)
     if len(items) > 1:
         raise InputError(
@@ -49,32 +48,27 @@ def plan(
 
 
 def _items(inputs: Any) -> list[Any]:
-    if isinstance(inputs, Search) or _is_readable(inputs) or hasattr(inputs, "shape"):
+    if isinstance(inputs, Search) or io.is_readable(inputs) or hasattr(inputs, "shape"):
         return [inputs]
     if not isinstance(inputs, Iterable) or not (items := list(inputs)):
         raise InputError("Pass a search, a path, or a list of at least one of those.")
-    paths = [os.path.realpath(item) for item in items if is_path(item)]
+    paths = [os.path.realpath(item) for item in items if io.is_path(item)]
     if len(set(paths)) < len(paths):
         twice = Counter(paths).most_common(1)[0][0]
         raise InputError(f"{twice} is given twice. Give each file once.")
     return [items] if isinstance(items[0], int | float | np.number) else items
 
 
-def _is_readable(item: Any) -> bool:
-    return is_path(item) or io.is_table(item)
-
-
 def _band(item: Any, index: int, reading: dict[str, Any]) -> Band:
     size_declared = reading.get("n_templates") is not None
-    if is_path(item):
+    if io.is_path(item):
         if (name := os.fsdecode(item)) == "-":
             raise InputError("Standard input can only be cut, with --band-width.")
         # A worker may run in another folder.
         file = File(str(Path(os.path.expanduser(name)).absolute()), reading)  # noqa: PTH111
         return Band(name, lambda: file, size_declared)
     try:
-        source = io.as_source(item, **reading)
-        search = source if isinstance(source, Search) else source.whole()
+        search = io.as_source(item, **reading).whole()
     except InputError as error:
         return Band(f"band {index}", error=str(error))
     label = f"band {index}" + (f" ({search.source})" if search.source else "")
@@ -92,7 +86,7 @@ def _cut_files(
         if (
             reading.get("n_templates")
             or len(items) == 1
-            or not all(map(is_path, items))
+            or not all(map(io.is_path, items))
         ):
             raise
         names = map(os.fsdecode, items)

@@ -51,7 +51,7 @@ def fit_band(
     if rows is None:
         record = unpack(outcome.fit)
     else:
-        source: Search | Stream
+        source: Stream
         if isinstance(rows, File):
             source = io.stream(rows.name, **rows.reading)
             source.source = outcome.label

@@ -4,7 +4,7 @@ These are the methods that Tenorio, Modafferi, Keitel and Sintes propose or comp
 in Phys. Rev. D 105, 044029 (arXiv:2111.12032). None of them carries an uncertainty.
 """
 
-# The Bayesian fit imports this package, so every module defers SciPy to first use.
+# Every module defers SciPy to first use, since the Gumbel fit does without it.
 from bayesmax.classic.constants import (
     chi2_constants,
     gamma_constants,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayesmax.classic.arguments import number_above, probabilities
 from bayesmax.errors import FitWarning, InputError, require
+from bayesmax.search import check_pairing
 from bayesmax.validation import Floats, vector, whole_number
 
 ITERATIONS = 5
@@ -74,11 +75,7 @@ def notch(
         The mask `kept` over the rows, and the record of each iteration.
     """
     values, frequency = vector(statistic, "statistic"), vector(frequency, "frequency")
-    if values.size != frequency.size:
-        raise InputError(
-            f"statistic has {values.size} values but frequency has {frequency.size}. "
-            "Pass one frequency for each template."
-        )
+    check_pairing(values.size, frequency.size)
     name = "stopping_quantile"
     quantile = probabilities(number_above(stopping_quantile, name), name)
     if stopping_level is not None:

@@ -3,6 +3,7 @@
 import json
 import sys
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from bayesmax import io, limits
 from bayesmax.batching.reduced import Reduced
 from bayesmax.cli.flags import MODEL, READING, check, chosen, limit_options
 from bayesmax.cli.parser import build_parser
-from bayesmax.cli.progress import Counted
+from bayesmax.cli.progress import counted
 from bayesmax.errors import InputError, printable
 from bayesmax.fitting import load
 from bayesmax.pipeline.off_source import reduce_off_source
@@ -75,12 +76,13 @@ def fit(arguments: Namespace) -> int:
     request = (asked := limit_options(arguments)) and limits.checked_request(**asked)
     if (result := _saved(arguments)) is None:
         stream = io.stream(arguments.files, **chosen(arguments, READING))
+        for_nuts = settings.method == "nuts"
+        stream.watch = partial(counted, quiet=arguments.quiet, for_nuts=for_nuts)
         if others := arguments.off_source:
             reading = chosen(arguments, ("statistic", "drop_nan", "decimal"))
             reduced, settings = reduce_off_source(stream, others, settings, **reading)
         else:
-            counted = Counted(stream, arguments.quiet, settings.method == "nuts")
-            reduced = reduce(counted, settings, arguments.n_templates is not None)
+            reduced = reduce(stream, settings, arguments.n_templates is not None)
         result = _sample(reduced, settings, arguments.quiet)
     summary = summarise(result.record, arguments.fap, arguments.credibility)
     if request:
@@ -89,7 +91,7 @@ def fit(arguments: Namespace) -> int:
         except InputError as error:  # which only the finished fit can show
             _show(result, summary, arguments)
             raise InputError(f"The fit is done, but has no limit. {error}") from error
-        words = {"summary": " ".join(limit.sentences()), "warnings": limit.warnings}
+        words = {"summary": repr(limit).replace("\n", " "), "warnings": limit.warnings}
         summary["upper_limit"] = plain(limit.row() | words)
     return _show(result, summary, arguments)
 

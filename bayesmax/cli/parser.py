@@ -109,11 +109,7 @@ def _limit(parser: argparse.ArgumentParser) -> None:
     add("--duration SECONDS", "the amount of data, summed over detectors", float)
     add("--detectors LIST", "of H1, L1, V1 and K1 (default: H1,L1)")
     add("--declination RAD", "of the source (default: the whole sky)", float)
-    add(
-        "--mismatch M",
-        "the bank's mean loss of signal power (default: 0)",
-        float,
-    )
+    add("--mismatch M", "the bank's mean loss of signal power (default: 0)", float)
     add("--injections FILE", "a table of h0 and the recovered statistic")
     add("--confidence C", "the share of signals detected (default: 0.95)", float)
     about = "what a signal must exceed (default: threshold)"

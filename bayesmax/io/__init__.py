@@ -9,6 +9,7 @@ from bayesmax.io.binary.hdf5 import is_saved_fit as is_saved_fit
 from bayesmax.io.formats import open_table as open_table
 from bayesmax.io.intake import as_source as as_source
 from bayesmax.io.intake import is_path as is_path
+from bayesmax.io.intake import is_readable as is_readable
 from bayesmax.io.line_lists import read_intervals
 from bayesmax.io.memory import is_table
 from bayesmax.io.reading import read, stream

@@ -31,6 +31,11 @@ def is_path(value: Any) -> bool:
     return isinstance(value, str) or hasattr(value, "__fspath__")
 
 
+def is_readable(value: Any) -> bool:
+    """Whether a value is a file or a table, which has columns to choose from."""
+    return is_path(value) or is_table(value)
+
+
 def as_source(
     search: Any,
     frequency: Any = None,
@@ -39,7 +44,7 @@ def as_source(
     statistic: str | int | None = None,
     drop_nan: bool = False,
     decimal: str | None = None,
-) -> Search | Stream:
+) -> Stream:
     """Take in a `Search`, what `read` takes, an array, or a grid with frequencies.
 
     Files and tables come back as a stream. A clean array is not copied. Warnings are
@@ -47,7 +52,7 @@ def as_source(
     """
     first = search[0] if isinstance(search, list | tuple) and search else search
     options: dict[str, Any] = {"drop_nan": drop_nan, "decimal": decimal}
-    if is_path(first) or is_table(first):
+    if is_readable(first):
         return stream(search, statistic, frequency, n_templates, **options)
     values: Any = search if isinstance(search, Search) else _array(search, "statistic")
     if decimal is None and statistic is not None and getattr(values, "ndim", 0) == 2:

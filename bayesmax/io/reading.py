@@ -12,7 +12,7 @@ from bayesmax.io.columns import choose
 from bayesmax.io.formats import open_tables
 from bayesmax.io.streams import TableStream
 from bayesmax.io.text.tokens import check_decimal
-from bayesmax.search import Search, Stream
+from bayesmax.search import Search
 from bayesmax.validation import Floats, whole_number
 
 
@@ -65,7 +65,7 @@ def stream(
     *,
     drop_nan: bool = False,
     decimal: str | None = None,
-) -> Stream:
+) -> TableStream:
     """Read a search's output in chunks, with bounded memory.
 
     The arguments are those of `read`.

@@ -1,9 +1,9 @@
 """The tables of one search, as one stream of chunks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bayesmax.errors import InputError
 from bayesmax.io import toplists
@@ -11,8 +11,8 @@ from bayesmax.io.agreement import common_facts, statistic_name
 from bayesmax.io.blocks import Table
 from bayesmax.io.coordinates import Converter, find_coordinates
 from bayesmax.io.holes import checked_blocks, hole_warnings
-from bayesmax.search import Chunk, Pair, Search, inherited
-from bayesmax.search.lookup import Details, RowLookup, Rows, Run, runs_of
+from bayesmax.search import Chunk, Search, Stream, inherited
+from bayesmax.search.lookup import RowLookup, Run, runs_of
 from bayesmax.validation import Floats
 
 # A cluster outage can damage thousands of files in the same way.
@@ -20,11 +20,15 @@ _MOST_WARNINGS = 20
 _MORE = "There are {:,} more warnings. Read the files one at a time to see them."
 
 
-class TableStream:
+class TableStream(Stream):
     """The `Stream` of some tables, given each one's statistic and frequency columns.
 
     A whole bank is read once, as it is iterated. Possible toplists are first read
     through, since their rows decide `is_toplist` and the floor that they share.
+
+    Attributes:
+        files: The other files that the rows or the header's facts come from.
+        watch: The chunks pass through this, as for a progress bar.
     """
 
     def __init__(
@@ -34,8 +38,8 @@ class TableStream:
         self._readings = [table.reading(indices) for table, indices in chosen.items()]
         self._found = [find_coordinates(*each) for each in chosen.items()]
         self._converter = Converter()
-        self._lookup: RowLookup | None = None
         self._is_spent = False
+        self.watch: Callable[[Iterator[Chunk]], Iterator[Chunk]] = iter
         origins = [table.origin for table in chosen]
         self.name = statistic_name(self._readings)
         (self.dof, self.span, self.ref_time), clashes = common_facts(self._readings)
@@ -49,11 +53,15 @@ class TableStream:
         self.source = toplists.named(self._readings, self._extent.floor)
         self.warnings = self._warnings()
 
-    def __iter__(self) -> Iterator[Pair]:
+    def __iter__(self) -> Iterator[tuple[Floats, Floats | None]]:
+        """Yield finite, non-empty (statistic, frequency) arrays, once."""
         self._found = [{} for _ in self._tables]
         return (chunk[:2] for chunk in self.chunks())
 
     def chunks(self) -> Iterator[Chunk]:
+        return self.watch(self._chunks())
+
+    def _chunks(self) -> Iterator[Chunk]:
         if self._is_spent:
             raise RuntimeError("A stream can be read only once.")
         self._is_spent = True
@@ -76,19 +84,11 @@ class TableStream:
         self._notes += toplists.floor_warnings(self._readings, self._extent, position)
         self._notes += [*self._converter.in_degrees, *self._converter.lost.values()]
         self._require_rows()
-        self._lookup = RowLookup(range(position), self._readings, runs, self._given)
+        self.lookup = RowLookup(range(position), self._readings, runs, self._given)
 
-    @property
-    def lookup(self) -> RowLookup:
-        if self._lookup is None:
-            raise RuntimeError("Read the stream to its end before looking up its rows.")
-        return self._lookup
-
-    def input_index(self, positions: ArrayLike) -> Rows:
-        return self.lookup.index(positions)
-
-    def details(self, positions: ArrayLike) -> Details:
-        return self.lookup.details(positions, self.source)
+    @cached_property
+    def lookup(self) -> RowLookup:  # type: ignore[override]
+        raise RuntimeError("Read the stream to its end before looking up its rows.")
 
     def whole(self) -> Search:
         """Read every chunk, and join them."""

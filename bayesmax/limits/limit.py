@@ -49,7 +49,7 @@ def upper_limit(record: Record, request: Request) -> UpperLimit:
     if request.distance and band:
         per_unit = STRAIN_PER_ELLIPTICITY * np.mean(band) ** 2 / request.distance
         ellipticity = float(h0[0] / per_unit)
-    warnings = (*request.warnings, *flags.values())
+    warnings = (*(request.setup.warnings if request.setup else ()), *flags.values())
     depth = asd / h0[0] if asd else None
     rest = request, depth, ellipticity, tuple(flags), warnings, draws
     return UpperLimit(h0[0], h0[1], h0[2], h0[3], *rest)

@@ -46,10 +46,6 @@ class Request:
             number(self.distance, "distance= (--distance), in kpc,", 1e-6)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.setup.warnings if self.setup else ()
-
-    @property
     def frequency_column(self) -> str | None:
         names = ("frequency", "freq", "f0", "f")
         return next((x for x in self.injections if canonical(x) in names), None)

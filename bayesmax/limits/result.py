@@ -38,8 +38,7 @@ class UpperLimit(Estimate):
         """What the limit and its interval mean."""
         return self.request.conventions
 
-    def sentences(self) -> list[str]:
-        """The answer, and its conventions."""
+    def __repr__(self) -> str:
         text = f"Upper limit: h0 = {self.value:.3g}"
         if self.lower != self.upper:
             text += f" ({self.lower:.3g} to {self.upper:.3g})"
@@ -49,10 +48,7 @@ class UpperLimit(Estimate):
             text += f", an ellipticity of {self.ellipticity:.3g}"
             text += f" at {self.request.distance:g} kpc"
         flagged = f" Flagged: {', '.join(self.flags)}." if self.flags else ""
-        return [f"{text}.{flagged}", self.conventions]
-
-    def __repr__(self) -> str:
-        return "\n".join(self.sentences())
+        return f"{text}.{flagged}\n{self.conventions}"
 
     def row(self) -> dict[str, Any]:
         """The same as plain data, under the names in `COLUMNS`."""

@@ -16,12 +16,12 @@ from bayesmax.batching.intake import read_bank
 from bayesmax.batching.reduced import About, Reduced, describe
 from bayesmax.batching.top import Top, top_above, top_rows
 from bayesmax.errors import Doubt, InputError, Kind
-from bayesmax.io import as_source, is_path, is_table
+from bayesmax.io import as_source, is_readable
 from bayesmax.io.columns import canonical
 from bayesmax.pipeline.reduce import reduce_maxima
 from bayesmax.recognition.declared import declared_law
 from bayesmax.recognition.parents import nominal
-from bayesmax.search import Search
+from bayesmax.search import Search, Stream
 from bayesmax.settings import Settings
 from bayesmax.validation import Floats, vector
 
@@ -45,7 +45,7 @@ def with_declared_law(
 
 
 def reduce_off_source(
-    source: Any, off_source: Any, settings: Settings, **options: Any
+    source: Stream, off_source: Any, settings: Settings, **options: Any
 ) -> tuple[Reduced, Settings]:
     """The search with its off-sources' maxima. `options` are those of `io.read`."""
     if settings.disturbances or settings.batch_size or settings.batching != "auto":
@@ -53,7 +53,7 @@ def reduce_off_source(
             "off_source= (--off-source) fits one value of each search, so "
             "disturbances, batch_size and batching do not apply. Leave them out."
         )
-    search = _whole(source)
+    search = source.whole()
     maxima, notes = _loudest_values(search, off_source, options)
     n_outliers = _count_outliers(np.sort(maxima))
     doubts = [Doubt(Kind.INPUT, text) for text in (*search.warnings, *notes)]
@@ -83,15 +83,15 @@ def _loudest_values(
     search: Search, off_source: Any, options: dict[str, Any]
 ) -> tuple[Floats, list[str]]:
     """Each off-source search's loudest value, and what is amiss with those searches."""
-    is_list = isinstance(off_source, Iterable) and not _is_read(off_source)
+    is_list = isinstance(off_source, Iterable) and not is_readable(off_source)
     items, values = list(off_source) if is_list else [off_source], []
     notes: dict[str, str] = {}
     for at, item in enumerate(items):
         if isinstance(item, Real) or getattr(item, "shape", None) == ():
             values.append(item)
             continue
-        given = options if _is_read(item) else {"drop_nan": options["drop_nan"]}
-        other = _whole(as_source(item, False, **given))
+        given = options if is_readable(item) else {"drop_nan": options["drop_nan"]}
+        other = as_source(item, False, **given).whole()
         is_bank = other.statistic.size in (search.statistic.size, 1) or other.is_toplist
         if len(items) == 1 and not is_bank and other.statistic.size <= MOST_LISTED:
             values.extend([] if other.is_chain else other.statistic)
@@ -107,14 +107,6 @@ def _loudest_values(
             "array or Search for each, or a list of their loudest values."
         )
     return vector(values, "off_source").astype(float), list(notes.values())
-
-
-def _whole(source: Any) -> Search:
-    return source if isinstance(source, Search) else source.whole()
-
-
-def _is_read(item: Any) -> bool:
-    return not isinstance(item, Search) and (is_path(item) or is_table(item))
 
 
 def _differences(on: Search, off: Search, label: str) -> Iterator[tuple[str, str]]:

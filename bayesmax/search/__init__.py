@@ -1,8 +1,9 @@
 """What a search produced, validated."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,6 @@ from bayesmax.errors import InputError
 from bayesmax.search.lookup import Details, RowLookup, Rows
 from bayesmax.validation import Floats, choice, number, vector, whole_number
 
-Pair = tuple[Floats, Floats | None]
 Coordinates = dict[str, Floats]
 
 # The coordinates that a template may have, and the size beyond which a value must be
@@ -36,8 +36,54 @@ class Chunk(NamedTuple):
     coordinates: Coordinates
 
 
+class Stream(ABC):
+    """A search's rows in chunks, so that a bank need not be held.
+
+    A `Search` is a stream of one chunk, and describes the attributes. All but
+    `warnings` and `lookup` are set before the first chunk; `n_templates` is `None`
+    unless it was given or recorded. Rows can be looked up after the last chunk.
+    """
+
+    n_templates: int | None
+    is_toplist: bool
+    name: str
+    source: str
+    warnings: tuple[str, ...]
+    dof: float | None
+    span: tuple[float, float] | None
+    ref_time: float | None
+    is_chain: bool
+    lookup: RowLookup
+
+    @abstractmethod
+    def chunks(self) -> Iterator[Chunk]:
+        """Yield the rows, once. Every chunk has the same coordinates as the first."""
+
+    @abstractmethod
+    def whole(self) -> "Search":
+        """Return all the rows at once."""
+
+    def input_index(self, positions: ArrayLike) -> Rows:
+        """Return the `"index"` of `details`, without opening a file."""
+        return self.lookup.index(positions)
+
+    def details(self, positions: ArrayLike) -> Details:
+        """Look up some rows in the input.
+
+        Args:
+            positions: Places in `statistic`, up to a few thousand.
+
+        Returns:
+            An array for each of `"source"` (the file), `"row"` (counted from 0 in
+            that file, with any rows that were left out), `"index"` (likewise, through
+            all the files) and the input's other columns. A value is NaN if it cannot
+            be had, as when the file has changed.
+        """
+        return self.lookup.details(positions, self.source)
+
+
 @dataclass(frozen=True, eq=False)
-class Search:
+class Search(Stream):
     """The detection statistic of a bank's templates, or of its loudest ones.
 
     Attributes:
@@ -102,26 +148,10 @@ class Search:
         vars(self).update(checked)
 
     def chunks(self) -> Iterator[Chunk]:
-        """Yield all the rows as one chunk, so that a search serves as a `Stream`."""
         yield Chunk(self.statistic, self.frequency, self.coordinates)
 
-    def input_index(self, positions: ArrayLike) -> Rows:
-        """Return the `"index"` of `details`, without opening a file."""
-        return self.lookup.index(positions)
-
-    def details(self, positions: ArrayLike) -> Details:
-        """Look up some rows in the input.
-
-        Args:
-            positions: Places in `statistic`, up to a few thousand.
-
-        Returns:
-            An array for each of `"source"` (the file), `"row"` (counted from 0 in
-            that file, with any rows that were left out), `"index"` (likewise, through
-            all the files) and the input's other columns. A value is NaN if it cannot
-            be had, as when the file has changed.
-        """
-        return self.lookup.details(positions, self.source)
+    def whole(self) -> "Search":
+        return self
 
     def take(self, rows: ArrayLike | slice, **changes: Any) -> "Search":
         """Return some rows as a search of their own, which keeps their `details`.
@@ -148,7 +178,7 @@ class Search:
         return replace(self, **fields | changes)
 
 
-def inherited(source: "Search | Stream") -> dict[str, Any]:
+def inherited(source: Stream) -> dict[str, Any]:
     """Return the fields that a search made of some of a source's rows takes from it."""
     return {name: getattr(source, name) for name in _INHERITED.split()}
 
@@ -197,43 +227,3 @@ def bank_size(
             "Pass the size of the whole bank, or leave it out."
         )
     return size, size > n_rows
-
-
-class Stream(Protocol):
-    """A search read piece by piece, for banks too large to hold.
-
-    The attributes and methods mean what they do in `Search`. All the attributes but
-    `warnings` and `lookup` are set before the first chunk; `n_templates` is `None`
-    unless it was given or recorded. The methods work after the last chunk.
-
-    Attributes:
-        files: The other files that the rows or the header's facts come from.
-    """
-
-    n_templates: int | None
-    is_toplist: bool
-    name: str
-    source: str
-    warnings: tuple[str, ...]
-    dof: float | None
-    span: tuple[float, float] | None
-    ref_time: float | None
-    is_chain: bool
-    files: tuple[str, ...]
-
-    @property
-    def lookup(self) -> RowLookup: ...
-
-    def whole(self) -> Search: ...
-
-    def input_index(self, positions: ArrayLike) -> Rows: ...
-
-    def details(self, positions: ArrayLike) -> Details: ...
-
-    def chunks(self) -> Iterator[Chunk]:
-        """Yield the rows, once. Every chunk has the same coordinates as the first."""
-        ...
-
-    def __iter__(self) -> Iterator[Pair]:
-        """Yield finite, non-empty (statistic, frequency) arrays, once."""
-        ...

@@ -125,6 +125,7 @@ def test_where_compiled_code_is_kept(named, kept, tmp_path):
     environment["XDG_CACHE_HOME"] = named.format(tmp_path)
     environment["JAX_COMPILATION_CACHE_MAX_SIZE"] = "1000000000"
     environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+    environment.pop("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", None)
     script = (
         "from bayesmax.cli.startup import own_process; own_process()\n"
         "import sys; sys.modules['filelock'] = None\n"
