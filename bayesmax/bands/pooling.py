@@ -32,8 +32,6 @@ N_CENTRES = 200
 # If a typical band keeps more of the prior's variance than this, what it seems to
 # have learnt is largely the sampler's noise, which a pool would multiply.
 MOST_VARIANCE = 0.7
-# Grid points this far below the best, in log density, are dropped as bands come in.
-NEGLIGIBLE, BLOCK = 200.0, 64
 
 
 class Shape(NamedTuple):
@@ -114,12 +112,7 @@ def pooled_priors(means: Floats, variances: Floats) -> Floats:
         return ordinary, ordinary + odd + 1e-300
 
     total = -(grid[0] ** 2) / 2 - grid[1] / (2 * SPREAD_SCALE**2)
-    # Each block is a fair sample of the bands, so the early ones cannot mislead.
-    ranked, n_blocks = np.argsort(seen, kind="stable"), seen.size // BLOCK + 1
-    for block in range(n_blocks):
-        total = total + sum(np.log(evidence(x)[1]) for x in ranked[block::n_blocks])
-        alive = total > total.max() - NEGLIGIBLE
-        grid, total = grid[:, alive], total[alive]
+    total += sum(np.log(evidence(band)[1]) for band in range(seen.size))
     weight = np.exp(total - total.max())
     grid, weight = grid[:, weight > 1e-10], weight[weight > 1e-10]
     weight /= weight.sum()

@@ -102,3 +102,11 @@ def test_limits_are_those_of_the_bands_own_fits(files, capsys):
     assert flags == ["", "outlier", "", "failed", "failed"]
     assert f"{found.h0[0]:.3g}, in band0.npz" in out and own.conventions in out
     assert Path("l.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_damaged_file_of_a_cut_search_is_a_failed_band_and_a_warning(files):
+    Path("cut.npz").write_bytes(Path(files[1]).read_bytes()[:1000])
+    bands = quick([files[0], "cut.npz"], call=bm.fit_bands, band_width=100.0)
+    assert list(bands.errors) == ["cut.npz"]
+    assert bands[0].n_templates == bm.read(files[0]).n_templates
+    assert any("1 file(s) of this search could not" in x for x in bands[0].warnings)
