@@ -15,6 +15,10 @@ import numpy as np
 from bayesmax.laws.likelihood import Context, Likelihood
 from bayesmax.laws.tail import Array, Draws, Tail
 
+# sigma_n grows without bound as gain / L0 nears the slope. NUTS diverges at a hard edge
+# there, so the prior falls as a Gaussian of this width over the last stretch.
+BARRIER, BARRIER_WIDTH = 0.1, 0.025
+
 
 def batch_law(
     xp: Any, likelihood: Likelihood, sampled: Draws, context: Context
@@ -34,4 +38,5 @@ def batch_law(
     rest = sampled["slope"] - clusters
     scale = trial * (law.slope - clusters) / xp.maximum(rest, 1e-3)
     law = replace(law, scale=scale, slope=sampled["slope"])
-    return law, xp.where(rest > 1e-3, 0.0, -np.inf)
+    barrier = -((xp.minimum(rest - BARRIER, 0.0) / BARRIER_WIDTH) ** 2) / 2
+    return law, xp.where(rest > 1e-3, barrier, -np.inf)

@@ -63,7 +63,8 @@ class Parent:
             return (
                 f"a normal law of mean {self.origin:.3g} and deviation {self.scale:.3g}"
             )
-        law = f"{self.scale:.3g} x chi-squared with {self.dof:g} degrees of freedom"
+        law = f"chi-squared with {self.dof:g} degrees of freedom"
+        law = law if (factor := f"{self.scale:.3g}") == "1" else f"{factor} x {law}"
         law = f"{self.origin:.3g} + {law}" if self.origin and self.is_whole else law
         law = law if self.power == 1 else f"the root of {law}"
         return law if self.is_whole else f"the far slope of {law}"
