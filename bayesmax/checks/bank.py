@@ -22,8 +22,6 @@ FEW_MAXIMA, FEW_GIVEN_MAXIMA, FEW_OF_KNOWN_LAW = 50, 30, 20
 # Beyond this, one cluster spans many batches and counts as many chances.
 STRONG_TEMPERING = 3.0
 SCANNED = 2000  # batches enough to show a line
-# A toplist's sloping noise level marks less of the band than this.
-WIDE_LINE = 0.3
 REPEAT_ROWS = 400
 TREND_BLOCKS = 24
 # The F(2, 21) value that chance exceeds once in 2,000 banks.
@@ -125,10 +123,8 @@ def _along_the_band(bank: Bank, batches: Batches, mixture: bool) -> Iterator[Dou
         return
     along = "row" if ordered.frequency is None else "frequency"
     if mixture:
-        # A whole bank's noise level is followed, so what is left is a line's wings.
-        marked = np.mean(batches.disturbed_prior == IN_STRETCH)
-        is_line = marked > (WIDE_LINE if np.isfinite(bank.floor) else 0)
-        yield from _trend(batches.fitted, along, is_line)
+        marked = batches.disturbed_prior == IN_STRETCH
+        yield from _trend(batches.fitted, along, _remedy(bank, marked))
         return
     maxima, start, stop = batches.maxima, batches.start, batches.stop
     # A line passes for correlation, which enlarges the batches until few are in it.
@@ -140,8 +136,10 @@ def _along_the_band(bank: Bank, batches: Batches, mixture: bool) -> Iterator[Dou
         if size > ordered.n_templates:
             return
         maxima, (start, stop) = ordered.maxima(size), ordered.edges(size)
-    if not (raised := stretches(maxima, np.zeros(maxima.size, bool))).any():
-        yield from _trend(maxima, along, is_line=False)
+    raised = stretches(maxima, np.zeros(maxima.size, bool))
+    if np.isfinite(bank.floor) or not raised.any():
+        yield from _trend(maxima, along, _remedy(bank, raised))
+    if not raised.any():
         return
     first, end = max(runs(raised), key=lambda run: run[1] - run[0])
     yield Doubt(
@@ -183,7 +181,23 @@ def _is_cut_off(bank: Bank) -> bool:
     return (low - lowest) / 0.03 <= 1.5 * (median - tenth) / 0.4 and not is_power
 
 
-def _trend(maxima: Floats, along: str, is_line: bool) -> Iterator[Doubt]:
+def _remedy(bank: Bank, raised: np.ndarray) -> str:
+    """For a trend. Cutting the band mends a sloping level, and worsens a wide line."""
+    if not raised.any():
+        return (
+            "If the noise level changes, cut the search into narrower bands with "
+            "fit_bands (bayesmax bands --band-width)."
+        )
+    if np.isinf(bank.floor):  # its level has been followed already
+        return "A wide line's wings may reach over all of it. Fit a wider band."
+    return (
+        "A toplist cannot tell a changing noise level from a wide line, so fit the "
+        "whole bank if you can. If not, fit a wider band around a line, and the parts "
+        "of a changing level apart, with fit_bands (bayesmax bands --band-width)."
+    )
+
+
+def _trend(maxima: Floats, along: str, remedy: str) -> Iterator[Doubt]:
     """Test a parabola through block means, whose own scatter allows for correlation."""
     length = maxima.size // TREND_BLOCKS
     if length < 2:
@@ -196,10 +210,6 @@ def _trend(maxima: Floats, along: str, is_line: bool) -> Iterator[Doubt]:
     # The ranks of a sparse toplist have a smaller range.
     size = np.ptp(trend) / min(1.0, 2 * np.mean(np.isfinite(maxima)))
     if explained > TREND_SIGNIFICANCE * residual and size > TREND_SIZE:
-        remedy = "If the noise level changes, cut the search into narrower bands with "
-        remedy += "fit_bands (bayesmax bands --band-width)."
-        if is_line:
-            remedy = "A wide line's wings may reach over all of it. Fit a wider band."
         yield Doubt(
             Kind.UNEVEN,
             f"The background drifts with {along}: the fit takes the noise to be alike "
