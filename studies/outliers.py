@@ -15,33 +15,34 @@ from scoring import expect, main, repeat, table
 import bayesmax as bm
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from sources import CASES, is_found
+from sources import CASES, n_listed
 
-# The least share of runs that list every source, and that have no further row. The
-# fainter of two sources at one frequency may lie under the other's sidelobes.
-LIMITS = dict.fromkeys(CASES, (0.9, 0.7))
-LIMITS |= {"two within 2 mHz": (0.85, 0.7), "two within 0.1 mHz": (0.5, 0.7)}
+# The least share of runs that list every source, and the most further rows in a run on
+# average. An extra row is a far smaller fault than a missing one.
+LEAST_LISTED, MOST_FURTHER = 0.95, 3
 
 
 def run(case: str, method: str, seed: int) -> list[int]:
-    sources, bank = CASES[case](seed)
+    alone, bank = CASES[case](seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bm.FitWarning)
         found = bm.fit(bank, disturbances=seed % 2 == 1, method=method).outliers()
-    listed = sum(is_found(each, sources, found) for each in sources)
-    return [len(sources) - listed, len(found) - listed]
+    listed = n_listed(alone, found["row"])
+    return [len(alone) - listed, len(found) - listed]
 
 
 def rows(chosen: Any) -> None:
     cells = []
-    for case, (least_listed, least_exact) in LIMITS.items():
+    for case in CASES:
         runs = repeat(f"rows-{case}", partial(run, case, chosen.method), chosen.seeds)
-        listed, exact = np.mean(np.array(runs) == 0, axis=0)
-        expect(f"{case}: every source listed", listed, least_listed)
-        expect(f"{case}: no further row", exact, least_exact)
-        cells.append([case, f"{listed:.0%}", f"{exact:.0%}", np.max(runs, axis=0)[1]])
-    header = ["case", "every source listed", "no further row", "most further rows"]
-    table("Rows for injected sources", header, cells)
+        missed, further = np.transpose(runs)
+        listed, exact = np.mean(missed == 0), np.mean(further == 0)
+        expect(f"{case}: every source listed", listed, LEAST_LISTED)
+        expect(f"{case}: further rows", further.mean(), most=MOST_FURTHER)
+        counts = [f"{further.mean():.1f}", further.max()]
+        cells.append([case, f"{listed:.0%}", f"{exact:.0%}", *counts])
+    header = ["every source listed", "no further row", "further rows: mean", "most"]
+    table("Rows for injected sources", ["case", *header], cells)
 
 
 if __name__ == "__main__":

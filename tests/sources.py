@@ -5,7 +5,7 @@ One detector at latitude 46 degrees sees white noise, heterodyned at the band's 
 removed. The Earth's position comes from astropy.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -65,12 +65,24 @@ def _wave(frequency, alpha, delta, f1dot, time, position):
     return np.exp(2j * np.pi * cycles)
 
 
+@lru_cache(64)
+def _filters(frequency, alpha, delta, f1dot, days, samples):
+    """A template's two orthonormal filters."""
+    time, angle, position = _detector(days, samples)
+    basis = np.linalg.qr(np.transpose(_patterns(alpha, delta, angle)))[0].T
+    return basis / _wave(frequency, alpha, delta, f1dot, time, position)
+
+
 def search(
     seed, sources, points, bins=4096, days=4, frequency=100.0, samples=2**14, fine=2
 ):
-    """The bank at `points`, with `fine` bins to the Fourier resolution."""
+    """The bank at `points`, with `fine` bins to the Fourier resolution.
+
+    Without a seed there is no noise.
+    """
     time, angle, position = _detector(days, samples)
     data = np.random.default_rng(seed).normal(size=(samples, 2)) @ [1, 1j]
+    data *= seed is not None
     for power, offset, alpha, delta, f1dot, cos_iota in sources:
         wave = np.exp(2j * np.pi * offset * time)
         if alpha is not None:
@@ -79,9 +91,8 @@ def search(
             wave *= (1 + cos_iota**2) / 2 * a + 1j * cos_iota * b
         data += np.sqrt(power) * wave / np.linalg.norm(wave)
     steps, two_f = np.arange(bins) - bins // 2, []
-    for alpha, delta, f1dot in points:
-        basis = np.linalg.qr(np.transpose(_patterns(alpha, delta, angle)))[0].T
-        series = basis * data / _wave(frequency, alpha, delta, f1dot, time, position)
+    for point in points:
+        series = data * _filters(frequency, *point, days, samples)
         spectra = fft.fft(series, fine * samples)[:, steps]
         two_f.append(np.sum(np.abs(spectra) ** 2, axis=0))
     columns = np.repeat(points, bins, axis=0).T
@@ -109,26 +120,24 @@ def at_detector(source, frequency=100.0, days=4):
     return (frequency + source.offset) * (1 + speed)
 
 
-def is_found(source, sources, outliers):
-    """Whether a row is a source's, within reach of its daily sidelobes.
+def n_listed(alone, rows):
+    """How many sources have one of these rows of the bank.
 
-    Alone, a source may be loudest at another point of the sky, and so at another
-    frequency of its own. Beside another, that frequency says whose row it is.
+    `alone` is each source's 2F without noise or the others. A row is that of the source
+    that gives it most, if that is half of what the source gives its best template.
     """
-    is_own = abs(outliers["frequency"] - 100 - source.offset) < 6e-5
-    if len(sources) > 1:
-        is_own &= outliers["statistic"] > 0.4 * source.power
-    else:
-        is_own |= abs(outliers["detector_frequency"] - at_detector(source)) < 3e-4
-    return bool(is_own.any())
+    given = alone[:, rows]
+    is_own = (given == given.max(axis=0)) & (given > alone.max(axis=1)[:, None] / 2)
+    return int(is_own.any(axis=1).sum())
 
 
 def _case(make):
-    """From a maker of (sources, points, options), one of (sources, bank) by seed."""
+    """From a maker of (sources, points, options), one of (alone, bank) by seed."""
 
     def draw(seed):
         sources, points, options = make(np.random.default_rng([seed, 7]))
-        return sources, search(seed, sources, points, **options)
+        alone = [search(None, [each], points, **options).statistic for each in sources]
+        return np.array(alone), search(seed, sources, points, **options)
 
     return draw
 
@@ -162,6 +171,14 @@ def _faint_beside_loud(rng):
     return [loud, _signal(rng, 100, 300, offset=rng.uniform(1e-4, 4e-4))], SPIN, SHORT
 
 
+def _spin_down_pair(rng):
+    """At one frequency. A step of 1e-11 Hz/s drifts by 1.2 bins in four days."""
+    steps = rng.integers(-50, -30), rng.integers(30, 50)
+    offset = rng.uniform(-5e-4, 5e-4)
+    sources = [_signal(rng, 100, 1000, offset=offset, f1dot=n * 1e-11) for n in steps]
+    return sources, grid(f1dot=np.arange(-54, 55, 2) * 1e-11), SHORT | {"bins": 2048}
+
+
 def _in_patch(rng):
     alpha, delta = rng.uniform(-0.05, 0.05, 2) + [1, 0.5]
     return [_signal(rng, alpha=alpha, delta=delta)], PATCH, SHORT
@@ -187,4 +204,5 @@ CASES = {
     "faint beside loud": _case(_faint_beside_loud),
     "two within 2 mHz": _case(lambda rng: _on_coarse_grid(rng, 2, 2e-3)),
     "two within 0.1 mHz": _case(lambda rng: _on_coarse_grid(rng, 2, 1e-4)),
+    "two spin-downs": _case(_spin_down_pair),
 }

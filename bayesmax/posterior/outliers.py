@@ -70,4 +70,4 @@ def _heads(record: Record, threshold: float) -> np.ndarray:
         return np.arange(top.rows.size)
     loc, scale = np.median([law.loc, law.scale], axis=1)
     noise = clusters.Noise(loc, scale, size, span / resolution + 1)
-    return clusters.cluster(top, resolution, noise, threshold)
+    return clusters.cluster(top, record.about.shift, resolution, noise, threshold)

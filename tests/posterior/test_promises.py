@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from banks import FREQUENCY, SIZE, noise, quick, true_threshold, warned, with_line
 from scipy import stats
-from sources import CASES, Source, grid, is_found, search, toplist
+from sources import CASES, Source, grid, n_listed, search, toplist
 
 import bayesmax as bm
 
@@ -26,14 +26,16 @@ def named(values, frequency=FREQUENCY, name="2F"):
     return bm.Search(values, frequency, name=name)
 
 
-@pytest.mark.parametrize("case", ["pole", "spin-down", "faint beside loud"])
-def test_each_source_has_one_row(case, mixture):
+@pytest.mark.parametrize(
+    ("case", "most_further"),
+    [("pole", 0), ("spin-down", 2), ("faint beside loud", 3), ("two spin-downs", 3)],
+)
+def test_each_source_has_a_row_and_few_rows_have_none(case, most_further, mixture):
     for seed in range(3):
-        sources, bank = CASES[case](seed + 3 * mixture)
-        fit = quick(bank, disturbances=mixture)
-        found = outliers(fit)
-        assert len(found) == len(sources) < fit.record.top.rows.size
-        assert all(is_found(each, sources, found) for each in sources)
+        alone, bank = CASES[case](seed + 3 * mixture)
+        found = outliers(quick(bank, disturbances=mixture))
+        assert n_listed(alone, found["row"]) == len(alone) >= len(found) - most_further
+        assert n_listed(alone, found["row"][:1]) == 1  # a row is only one source's
 
 
 def test_the_spin_down_tells_two_signals_at_one_frequency_apart(mixture):
