@@ -6,8 +6,9 @@ The bank is cut into blocks, and a smooth curve with steps (see `smoothing`) is 
 to their means and their standard deviations. A positive statistic needs only a factor.
 
 Blocks that hold a disturbance are left out, so that the curve passes under it. A rise
-counts as a disturbance if it is narrow, or if the ratio of the standard deviation to
-the mean changes, as it does when a line adds power. A dip is always part of the level.
+counts as a disturbance if it is narrow, if it is higher than noise can be, or if the
+ratio of the standard deviation to the mean changes, as it does when a line adds power.
+A dip is always part of the level.
 """
 
 from collections.abc import Callable
@@ -31,6 +32,9 @@ SIDELOBES = 1.3
 RAISED = 3.5
 # A raised stretch is level only at these odds, and over this share of the band.
 LOG_ODDS, BROAD = 2.0, 0.05
+# A line whose power fluctuates along the band looks mostly like louder noise. It shows
+# as this share of added power, at this many standard errors.
+ADDED_SHARE, ADDED_ERRORS = 0.1, 2.5
 # The share of each block that is left out at either end, candidates among them.
 TRIM = 0.004
 # The curve is trusted this many blocks beyond those that it was fitted to.
@@ -93,10 +97,13 @@ def _moments(blocks: Floats, centre: float) -> tuple[Floats, Floats]:
     return centre + mean, np.sqrt(np.maximum(squares - mean**2, 1e-300))
 
 
-def find_profile(values: Floats, most_samples: float = np.inf) -> Profile | None:
+def find_profile(
+    values: Floats, most_samples: float = np.inf, most_rise: float = np.inf
+) -> Profile | None:
     """From a whole bank, or a fair sample of one, in order. None if it is level.
 
-    `most_samples` bounds the number of independent values among the templates.
+    `most_samples` bounds the number of independent values among the templates, and
+    `most_rise` the factor by which a stretch of noise can be louder than the rest.
     """
     centre = float(np.median(values[:: (values.size // MOST_BLOCKS) | 1]))
     n_blocks = min(MOST_BLOCKS, values.size // FEWEST_IN_BLOCK)
@@ -132,7 +139,7 @@ def find_profile(values: Floats, most_samples: float = np.inf) -> Profile | None
     if trimmed[:, length // 50].min() > 0 and means.min() > 0:
         log_means = np.log(means)
         shapes = log_spreads - log_means
-        good = ~_disturbed(log_means, shapes, noise)
+        good = ~_disturbed(log_means, shapes, noise, most_rise)
         # Unless only the mean moves, a positive statistic scales.
         widens = not is_flat(log_spreads[good], noise(log_spreads))
         if widens or is_flat(shapes[good], noise(shapes)):
@@ -207,7 +214,9 @@ def _narrow(series: Floats, noise: float) -> np.ndarray:
     return _margin(marked)
 
 
-def _disturbed(log_means: Floats, shapes: Floats, noise_of: Callable) -> np.ndarray:
+def _disturbed(
+    log_means: Floats, shapes: Floats, noise_of: Callable, most_rise: float = np.inf
+) -> np.ndarray:
     """The raised stretches, but for broad ones that are louder noise.
 
     Power that raises a chi-squared's mean r times raises its variance 2r - 1 times, and
@@ -227,8 +236,10 @@ def _disturbed(log_means: Floats, shapes: Floats, noise_of: Callable) -> np.ndar
         error = 1 / max(float(np.linalg.norm(expected)), 1e-9)
         share = x @ expected * error**2
         is_noise = abs(share) < RAISED * error and (0.5 - share) / error**2 > LOG_ODDS
-        is_broad = np.sum(rise[first:end]) > BROAD * raised.size * rise[first:end].max()
-        raised[first:end] = not (is_noise and is_broad)
+        is_noise &= share < max(ADDED_SHARE, ADDED_ERRORS * error)
+        height = rise[first:end].max()
+        is_broad = np.sum(rise[first:end]) > BROAD * raised.size * height
+        raised[first:end] = not (is_noise and is_broad and height < np.log(most_rise))
     return raised | peaks
 
 

@@ -8,16 +8,19 @@ from bayesmax.background.level import find_profile
 from bayesmax.background.uneven import Level
 from bayesmax.batching.bank import Bank
 from bayesmax.batching.batches import Batches
+from bayesmax.recognition.parents import PLAUSIBLE, nominal
 from bayesmax.validation import Floats
 
 
-def levelled(bank: Bank) -> Bank:
+def levelled(bank: Bank, dof: float | None) -> Bank:
     """The bank, divided by its level. A toplist has no bulk to show a level."""
     ordered = bank.ordered
     if ordered is None or np.isfinite(bank.floor):
         return bank
     sample = ordered.values if ordered.sample is None else ordered.sample[0]
-    if (profile := find_profile(sample, bank.most_samples)) is None:
+    # A statistic of a known law has been divided by the noise level already.
+    most_rise = PLAUSIBLE if nominal(bank.name, dof or bank.dof) else np.inf
+    if (profile := find_profile(sample, bank.most_samples, most_rise)) is None:
         return bank
     rows: Floats = np.arange(sample.size, dtype=float)
     if ordered.sample is not None and ordered.positions is not None:

@@ -17,11 +17,11 @@ from bayesmax.errors import Doubt, Kind, kinds
 from bayesmax.laws.quantile_table import VARIATES, variate_of
 from bayesmax.laws.rough import ranks
 from bayesmax.posterior.record import Record
+from bayesmax.recognition.parents import PLAUSIBLE
+from bayesmax.sky.shift import varied
 
 # An estimated noise level leaves real 2F up to this much louder than its law.
 LOUDEST_NOISE = 1.06
-# A bank that is louder than its law by more than this is likelier a line than noise.
-PLAUSIBLE = 1.6
 # Sidelobes fall away from their peak: the rank correlation with distance that shows it,
 # and the standard errors by which it must.
 FALLING, FALLING_SIGNIFICANCE = 0.25, 3.0
@@ -49,6 +49,13 @@ def ceiling_warnings(record: Record) -> Iterator[Doubt]:
         f"the normalisation of {name} is wrong, or it is a sum over segments, which "
         "needs dof= (--dof)"
     )
+    if record.about.shift.span is None and {"alpha", "delta"} & varied(
+        record.top.coordinates
+    ):
+        figures += (
+            " If you know the data's times, pass span= (--span): without them a line "
+            "can be smeared over the band."
+        )
     scale = ceiling - record.ceiling(0.01 * math.e)
     # By chance alone, half of the fits of independent templates are just above it.
     is_raised = found.value > ceiling + scale and not _is_loud_noise(record)
@@ -94,6 +101,8 @@ def _is_loud_noise(record: Record) -> bool:
     """Whether the bank is loud everywhere, as no signal or line would make it."""
     test, law = record.batches.law_test, record.about.nominal
     if not (record.knows_its_noise and test.survival and law):
+        return False
+    if (level := record.batches.level) and level.factor.max() > PLAUSIBLE:
         return False
     if record.about.is_toplist:
         return record.threshold(0.01).value < PLAUSIBLE * record.ceiling(0.01)

@@ -23,7 +23,7 @@ from bayesmax.validation import Floats
 def reduce(source: Search | Stream, settings: Settings, size_declared: bool) -> Reduced:
     for_order, later = np.random.default_rng([settings.seed, 0]).spawn(2)
     for_batches, for_classic, for_bulk = later.spawn(3)
-    bank = levelled(read_bank(source, settings, for_order))
+    bank = levelled(read_bank(source, settings, for_order), settings.dof)
     bank, batches, crowded = fittable(bank, settings, for_batches)
     batches = with_level(batches, bank)
     about = describe(bank, settings.dof or bank.dof, for_classic)

@@ -27,6 +27,8 @@ DOFS = np.geomspace(0.5, 30_000, 80)
 UNNAMED_SCALE = 0.06
 # The range of the share of segments with data, over which a shifted law is tried.
 SHIFTED = (0.3, 0.97)
+# What is louder than its nominal law by more than this is likelier a line than noise.
+PLAUSIBLE = 1.6
 
 
 @dataclass(frozen=True)

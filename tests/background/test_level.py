@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from banks import CHI2, FREQUENCY, SIZE, covers, noise, quick
+from banks import CHI2, FREQUENCY, SIZE, covers, noise, quick, true_threshold
 from scipy import optimize, stats
 
+import bayesmax as bm
 from bayesmax.background.level import find_profile
 from bayesmax.background.smoothing import fit_curve
 
@@ -62,3 +63,24 @@ def test_the_level_keeps_a_step_and_passes_under_lines():
     ratio = find_profile(values * level).at(PLACE * SIZE)[0] / level
     assert np.mean(np.abs(ratio / np.median(ratio) - 1) > 0.05) < 0.002
     assert find_profile(noise(0, dist=CHI2)) is None
+
+
+@pytest.mark.parametrize(("share", "rise"), [(0.08, 4), (0.35, 4)])
+def test_a_line_that_scatters_like_noise_does_not_hide_a_signal_in_two_f(share, rise):
+    values = noise(0) * np.where(abs(PLACE - 0.5) < share / 2, rise, 1)
+    values[5000] = 70
+    fit = quick(bm.Search(values, FREQUENCY, name="2F"), disturbances=True)
+    assert fit.threshold().value == pytest.approx(true_threshold(), abs=1)
+    assert 5000 in set(fit.outliers()["row"])
+    # The control: in a statistic that need not be normalised, it is the noise level.
+    assert quick(values, FREQUENCY, disturbances=True).threshold() > 100
+
+
+def test_a_line_whose_power_fluctuates_is_no_noise_level():
+    rng, rows = np.random.default_rng(0), slice(40_000, 48_000)
+    values = noise(0)
+    values[rows] = rng.noncentral_chisquare(4, rng.gamma(2.5, 12 / 2.5, 8000))
+    assert values[rows].std() / values[rows].mean() == pytest.approx(0.67, abs=0.02)
+    assert find_profile(values) is None
+    values[rows] = 4 * noise(1, 8000)  # the control
+    assert find_profile(values).factor.max() == pytest.approx(4, rel=0.05)
