@@ -5,7 +5,7 @@ Parseval's theorem adds none. Let their frequencies at the detector differ by `o
 on average, and stray from that by up to `sweep`. The template then picks up at most
 about this share of the source's SNR^2:
 
-    1 / (1 + sweep / (CAUSTIC width))  *  1 / (1 + beyond pi / 2)^2
+    SLACK / (1 + sweep / (CAUSTIC width))  *  1 / (1 + 2 beyond)^2
     beyond = max(0, (offset - sweep) / width - 1)
 
 The first factor tends to the stationary-phase approximation, and the second is the
@@ -40,14 +40,18 @@ CHANCE = 0.3
 GAP = 0.5
 # A sweep of this many widths halves the share. Spread power is far from even: it
 # gathers where the frequency turns, and when the antenna pattern is highest.
-CAUSTIC = 8
+CAUSTIC = 7
+# A source lies between templates, so it has more power than its loudest one shows.
+SLACK = 1.6
 # What noise may add to a row's SNR, in standard deviations.
 MARGIN = 2
 # A source's peak is the rows with this share of its SNR^2.
 PEAK = 0.4
+# The loudest row of a flat peak need not lie in its middle, which widens it by this.
+OFF_CENTRE = 1.2
 # The sweep, in widths, that is taken to lie at the edge of the peak in a coordinate
 # whose sweep is not known.
-EDGE = 5
+EDGE = 4
 
 
 class Noise(NamedTuple):
@@ -152,13 +156,13 @@ def _share(
     # The daily Doppler shift adds harmonics on either side, which share the power.
     nearest = np.minimum(np.round(offset / SIDEREAL), harmonics + daily // SIDEREAL)
     offset = np.abs(offset - nearest * SIDEREAL)
-    width = np.maximum(inside * _extent(offset[is_own], 0.4), resolution)
+    width = np.maximum(inside * OFF_CENTRE * _extent(offset[is_own], 0.4), resolution)
     # An unknown sweep is at least what it takes to carry power as far as the row.
     steps /= max(_extent(steps[is_peak], 0.25), 1)
     sweep += (steps > 0) * np.hypot(EDGE * steps * width, inside * offset)
     spread = sweep / width + 2 * daily / np.maximum(SIDEREAL, width)
     beyond = np.maximum((offset - sweep) / width - 1, 0)
-    return 1 / (1 + spread / CAUSTIC) / (1 + np.pi / 2 * beyond) ** 2
+    return SLACK / (1 + spread / CAUSTIC) / (1 + 2 * beyond) ** 2
 
 
 def _extent(distances: Floats, share: float) -> float:

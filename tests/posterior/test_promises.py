@@ -1,6 +1,7 @@
 """The promises of docs/outliers.md, over seeded injections."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -28,7 +29,7 @@ def named(values, frequency=FREQUENCY, name="2F"):
 
 @pytest.mark.parametrize(
     ("case", "most_further"),
-    [("pole", 0), ("spin-down", 2), ("faint beside loud", 3), ("two spin-downs", 3)],
+    [("pole", 1), ("spin-down", 0), ("faint beside loud", 0), ("two spin-downs", 2)],
 )
 def test_each_source_has_a_row_and_few_rows_have_none(case, most_further, mixture):
     for seed in range(3):
@@ -89,6 +90,13 @@ def test_every_output_of_a_filled_bank_follows_the_law(mixture, tmp_path):
     # The control: without the statistic's name the line passes for noise.
     unnamed = bm.Search(rows.statistic, rows.frequency, SIZE)
     assert quick(unnamed, disturbances=mixture).threshold() > 3 * truth
+
+
+def test_a_filled_search_of_the_sky_asks_for_its_times_only_if_it_lacks_them(mixture):
+    rows = BANKS["one peak"]([Source(1e4, 0)])
+    assert not warned(quick(rows, disturbances=mixture), "span=")
+    timeless = replace(rows, span=None, ref_time=None)
+    assert warned(quick(timeless, disturbances=mixture), "span=")
 
 
 @pytest.mark.parametrize(("factor", "count"), [(1.3, SIZE), (3, SIZE), (1.3, 2000)])
