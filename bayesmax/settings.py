@@ -102,7 +102,7 @@ def checked_settings(
 
 
 def _checked_span(span: Any) -> tuple[float, float]:
-    times = vector(span, "span= (--span)").tolist()
+    times = vector(np.ravel(span), "span= (--span)").tolist()
     if len(times) != 2 or not 0 <= times[0] < times[1]:
         raise InputError(
             "span= (--span) is the start and the end of the data, in GPS seconds and "

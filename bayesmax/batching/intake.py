@@ -19,7 +19,7 @@ from bayesmax.search import Chunk, Search, Stream
 from bayesmax.settings import Settings
 from bayesmax.sky.estimate import estimated
 from bayesmax.sky.shear import find_shear
-from bayesmax.sky.shift import Shift, from_times, varied
+from bayesmax.sky.shift import Shift, from_times, refuse_other_clocks, varied
 
 # Banks up to this size are held and sorted.
 HELD_ROWS = 2**22
@@ -49,6 +49,7 @@ def read_bank(
     coordinates = {} if head.frequency is None else head.coordinates
     ref_time = source.ref_time if settings.ref_time is None else settings.ref_time
     shift = timed = from_times(settings.span or source.span, ref_time, coordinates)
+    refuse_other_clocks(timed)
     free = varied(coordinates)
     if free - timed.followed:
         shift = estimated(_loudest(head), timed, timed)

@@ -62,4 +62,5 @@ def bands(arguments: Namespace) -> int:
     if arguments.report:
         fits.report(arguments.report, max(faps), credibility, limits=limits)
     print(printable(f"Wrote {', '.join(chosen(arguments, OUTPUTS).values())}."))
-    return 1 if fits.errors else 0
+    lacks_a_limit = limits is not None and (limits.flag == "failed").any()
+    return 1 if fits.errors or lacks_a_limit else 0

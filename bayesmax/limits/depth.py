@@ -19,8 +19,8 @@ from bayesmax.limits.antenna import SITES, responses
 from bayesmax.validation import Floats, choice, number, probability, vector
 
 DAY = 86400.0
-# No search has less data than one SFT of the usual length.
-SHORTEST = 1800.0
+# No search has less data than one SFT of the usual length, or more than 30 years.
+SHORTEST, LONGEST = 1800.0, 1e9
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,11 @@ class Setup:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        if self.duration > LONGEST:
+            return (
+                f"duration= (--duration) is {self.duration:.10g} s, which looks like a "
+                "GPS time. Pass the seconds of data, summed over detectors.",
+            )
         each = self.duration / len(self.detectors)
         text = (
             f"Less than a day of data: {each / 3600:.3g} hours for each detector. The "
@@ -51,7 +56,7 @@ def checked_setup(
     duration = number(duration, name, SHORTEST)
     if isinstance(detectors, str):
         detectors = detectors.replace(",", " ").split()
-    names = tuple(choice(each, "A detector", SITES) for each in np.ravel(detectors))
+    names = tuple(choice(x, "A detector", SITES) for x in np.ravel(detectors).tolist())
     if not names:
         raise InputError("detectors is empty. Name at least one, such as 'H1'.")
     if declination is not None:
@@ -66,7 +71,7 @@ def checked_setup(
             "mismatch= (--mismatch) is the mean share of a signal's power that is "
             f"lost, below 1, not {mismatch:g}. Pass 0.2 for 20%."
         )
-    return Setup(duration, tuple(map(str, names)), declination, mismatch)
+    return Setup(duration, names, declination, mismatch)
 
 
 def depth_at(

@@ -32,8 +32,13 @@ def upper_limit(record: Record, request: Request) -> UpperLimit:
         raise InputError("A noise curve or a distance needs a fit with frequencies.")
     asd: Any = _asd_in(request.asd, band) if is_curve else request.asd
     levels = astuple(record.threshold(request.fap, request.credibility))
-    flags = dict(_flags(record, levels[0]))
+    flags = dict(_flags(record, request, levels[0]))
     if request.at == "loudest":
+        if not _holds_its_loudest(record):
+            raise InputError(
+                "These maxima are not those of one search, so there is no loudest "
+                "candidate. Use at='threshold'."
+            )
         levels = (float(record.top.rows["statistic"][0]),) * 4
     draws: dict[str, Any] = {}
     if request.setup is None:
@@ -78,19 +83,33 @@ def _asd_in(curve: Any, band: Any) -> float:
     return float(found)
 
 
-def _flags(record: Record, threshold: float) -> Iterator[tuple[str, str]]:
-    loudest = record.top.rows["statistic"][0]
+def _holds_its_loudest(record: Record) -> bool:
+    """False for the maxima of many simulated searches."""
     is_one_bank = record.batches.maxima.size <= record.batches.n_batches
-    is_searched = is_one_bank or record.settings.n_off_source
-    if is_searched and loudest > threshold:
+    return is_one_bank or record.settings.n_off_source > 0
+
+
+def _flags(
+    record: Record, request: Request, threshold: float
+) -> Iterator[tuple[str, str]]:
+    loudest, span = record.top.rows["statistic"][0], record.about.shift.span
+    if _holds_its_loudest(record) and loudest > threshold:
         text = f"The band has an outlier, at {loudest:.4g}, and the limit does not"
         yield "outlier", f"{text} hold there. Follow it up, or exclude its frequency."
     is_marked = record.probability is not None and record.probability.max() >= 0.5
     if is_marked or Kind.DISTURBED in kinds(record.warnings):
         text = "The band has a disturbance, and the limit does not hold there."
         yield "disturbance", f"{text} Exclude its frequencies."
+    doubts, setup = [], request.setup
+    if setup and span and setup.duration > 1.01 * np.ptp(span) * len(setup.detectors):
+        doubts.append(
+            f"duration= (--duration) is more than {' and '.join(setup.detectors)} can "
+            f"record in the search's {np.ptp(span):,.0f} s. Check it and the detectors."
+        )
     if kinds(record.warnings) - {Kind.DISTURBED}:
-        yield "doubtful", "The limit rests on a fit that has warnings. Read those."
+        doubts.append("The limit rests on a fit that has warnings. Read those.")
+    if doubts:
+        yield "doubtful", " ".join(doubts)
 
 
 def _depths(record: Record, request: Request, thresholds: Any) -> list[float]:
@@ -107,12 +126,13 @@ def _two_f_law(record: Record) -> Parent:
     """The statistic's law, as measured or as named, if it is that of summed 2F."""
     test, name = record.batches.law_test, record.about.name
     # A bank that fails the test of its law, as on a line, still has its name's.
-    law = test.parent if test.holds else record.about.nominal
+    law = test.parent if test.holds and not record.is_filled else record.about.nominal
     if law and law.is_whole and law.power == 1 and (dof := law.dof or 0) >= 4:
         is_like = min(abs(np.log(law.scale * np.array([1, dof / 4])))) < SCALE_TOLERANCE
         is_like &= dof % 4 == 0 or dof > 40  # beyond that, a fitted dof is inexact
         is_named = nominal(name, dof) or _UNNAMED.fullmatch(canonical(name))
-        if is_like and is_named and (test.holds or _is_plausible(record, dof)):
+        is_used = test.holds or record.is_filled  # the threshold rests on it already
+        if is_like and is_named and (is_used or _is_plausible(record, dof)):
             return law
     raise InputError(
         "The formula behind asd= holds only for 2F and its sums and means, and this "

@@ -10,6 +10,7 @@ import numpy as np
 from bayesmax.errors import InputError
 from bayesmax.io import open_table, read_columns
 from bayesmax.io.columns import canonical, matches
+from bayesmax.limits.antenna import SITES
 from bayesmax.limits.depth import Setup, checked_setup
 from bayesmax.validation import Floats, choice, number, probability, vector
 
@@ -17,6 +18,10 @@ Band = tuple[float, float] | None
 
 # Every detector's ASD is far above this, and its PSD far below.
 LEAST_ASD = 1e-30
+ASD_FORMS = (
+    "Pass one number for all the detectors together, the root of their PSDs' harmonic "
+    "mean, or a curve with two columns, as from np.column_stack([frequency, asd])."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +76,13 @@ class Request:
         else:
             sources = "The sky, the orientations and the mismatch are the injections'."
             errors.append("the injections' statistical error")
+        interval = "The loudest candidate is exact, so there is no interval."
+        if errors:
+            interval = f"The {100 * self.credibility:g}% interval holds "
+            interval += f"{' and '.join(errors)}."
         return (
-            f"The limit has {self.caption}. {sources} The {100 * self.credibility:g}% "
-            f"interval holds {' and '.join(errors) or 'no error of a threshold'}, and "
-            "not that of the detectors' calibration."
+            f"The limit has {self.caption}. {sources} {interval} The error of the "
+            "detectors' calibration is not included."
         )
 
 
@@ -114,12 +122,12 @@ def _asd(asd: Any) -> float | Floats:
     if isinstance(asd, Real):
         found = typical = number(asd, "asd= (--asd)", 0)
     else:
+        if isinstance(asd, dict) and set(asd) & set(SITES):
+            raise InputError(f"asd= is given for each detector. {ASD_FORMS}")
         table = open_table(np.asarray(asd) if isinstance(asd, list | tuple) else asd)
         if len(table.names) != 2:
-            raise InputError(
-                f"{table.source} has {len(table.names)} columns, and a noise curve has "
-                "two: the frequency, and the ASD of all the detectors together."
-            )
+            count = len(table.names)
+            raise InputError(f"asd= (--asd) has {count} column(s). {ASD_FORMS}")
         curve = np.array([vector(x, table.source) for x in read_columns(table, [0, 1])])
         found, typical = curve[:, np.argsort(curve[0])], float(np.median(curve[1]))
     if typical < LEAST_ASD:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesmax.batching.bank import row_order
 from bayesmax.batching.batches import FEWEST_MAXIMA
 from bayesmax.batching.intake import read_bank
 from bayesmax.batching.reduced import About, Reduced, describe
@@ -29,6 +30,8 @@ from bayesmax.validation import Floats, vector
 SIZE_RATIO = 1.25
 # A single input with more rows than this is a search, and no list of loudest values.
 MOST_LISTED = 20_000
+# With fewer rows than this, what makes them look like templates may be chance.
+FEWEST_JOINED = 100
 OUTLIER_P_VALUE = 0.002
 
 
@@ -106,7 +109,23 @@ def _loudest_values(
             f"{FEWEST_MAXIMA}, and 30 or more are better. Pass a list with one file, "
             "array or Search for each, or a list of their loudest values."
         )
-    return vector(values, "off_source").astype(float), list(notes.values())
+    maxima = vector(values, "off_source").astype(float)
+    is_listed = len(items) == 1 or all(np.isscalar(each) for each in items)
+    return maxima, [*notes.values(), *(_joined(maxima, search) if is_listed else ())]
+
+
+def _joined(values: Floats, search: Search) -> Iterator[str]:
+    """Warn if a list of loudest values looks like searches joined end to end."""
+    size = search.statistic.size
+    is_multiple = size >= FEWEST_JOINED and values.size % size == 0
+    if values.size > FEWEST_JOINED and (
+        is_multiple or row_order(values) == "correlated"
+    ):
+        yield (
+            f"The off-source values look like templates: each of the {values.size:,} "
+            "was read as the loudest value of a search. Templates would make the "
+            "threshold far too low. If they are such, pass one input for each search."
+        )
 
 
 def _differences(on: Search, off: Search, label: str) -> Iterator[tuple[str, str]]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayesmax.errors import InputError
 from bayesmax.search import Coordinates
 from bayesmax.sky.orbit import DAILY_DOPPLER, LARGEST_DOPPLER, direction, mean_velocity
 from bayesmax.validation import Floats
@@ -22,6 +23,8 @@ DOPPLER_TERMS = ("x", "y")
 ADDED_TERMS = ("f1dot", "f2dot", "repeat")
 # Enough to follow the orbit's Doppler shift to 2% of itself over two years.
 SWEEP_TIMES = 33
+# GPS times: no data are older than 1999, and no reference time is older than 1983.
+EARLIEST_DATA, EARLIEST_REFERENCE = 6e8, 1e8
 
 
 def varied(coordinates: Coordinates) -> set[str]:
@@ -108,6 +111,29 @@ class Shift:
             period = coordinates["period"]  # an isolated source has 0
             np.divide(2 * np.pi * coordinates["asini"], period, orbit, where=period > 0)
         return farthest + (reach + orbit) * np.abs(frequency)
+
+
+def refuse_other_clocks(shift: Shift) -> None:
+    """Times in days or from another origin would order the bank wrongly.
+
+    Spin-downs alone need only differences of times, so any one origin does for them.
+    """
+    if shift.span is None or not shift.coefficients:
+        return
+    is_gps, reference = shift.span[0] >= EARLIEST_DATA, shift.ref_time
+    if not is_gps and "x" in shift.coefficients:
+        wrong = f"span= (--span) starts at {shift.span[0]:.10g}"
+    elif reference is not None and is_gps != (reference >= EARLIEST_REFERENCE):
+        wrong = (
+            f"span= (--span) starts at {shift.span[0]:.10g}, but ref_time= "
+            f"(--ref-time) is {reference:.10g}"
+        )
+    else:
+        return
+    raise InputError(
+        f"{wrong}. Give times in GPS seconds, such as 1238166018, and not as an MJD, "
+        "in days or from the start of the data. Or leave them out."
+    )
 
 
 def from_times(

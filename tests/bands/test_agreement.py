@@ -104,6 +104,13 @@ def test_limits_are_those_of_the_bands_own_fits(files, capsys):
     assert Path("l.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_band_without_a_limit_fails_the_command_and_says_why(files, capsys):
+    np.savetxt("asd.txt", [[500, 1e-23], [600, 1e-23]])
+    flags = "--asd asd.txt --duration 1e7 --limits l.csv --out t.csv"
+    assert main(["bands", *files[:2], *flags.split()]) == 1
+    assert "has no ASD for the band" in capsys.readouterr().out
+
+
 def test_a_damaged_file_of_a_cut_search_is_a_failed_band_and_a_warning(files):
     Path("cut.npz").write_bytes(Path(files[1]).read_bytes()[:1000])
     bands = quick([files[0], "cut.npz"], call=bm.fit_bands, band_width=100.0)

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from banks import FREQUENCY, SIZE, four, noise, quick, with_line
+from banks import FREQUENCY, SIZE, four, noise, quick, true_threshold, with_line
 from scipy import stats
 
 import bayesmax as bm
@@ -67,7 +67,7 @@ def test_a_fits_limit_is_the_formula_at_each_threshold(fit):
     assert limit.flags == ()
     for words in ("95% confidence", "FAP of 0.05", "mismatch is 0.2", "whole sky"):
         assert words in repr(limit)
-    assert "not that of the detectors' calibration" in limit.conventions
+    assert "calibration is not included" in limit.conventions
     assert pickle.loads(pickle.dumps(limit)) == limit
     assert json.loads(json.dumps(limit.row()))["h0"] == limit.value
 
@@ -160,11 +160,13 @@ def test_a_sum_that_is_called_two_f_is_not_taken_for_one_segment():
         ({"asd": 1e-46}, "power spectral density"),
         ({"asd": [[1, 1e-46], [200, 1e-46]]}, "power spectral density"),
         ({"duration": 365}, "not in days"),
+        ({"asd": {"H1": 1e-23, "L1": 2e-23}}, "harmonic mean"),
+        ({"asd": ([90, 100, 110], [1e-23] * 3)}, "column_stack"),
         ({"duration": None}, "needs asd= and duration="),
         ({"declination": 22}, "radians"),
         ({"mismatch": 20}, "0.2 for 20%"),
         ({"confidence": 95}, "between 0 and 1"),
-        ({"detectors": "H1,G1"}, "'G1'"),
+        ({"detectors": ["H1", "G1"]}, "not 'G1'"),
         ({"at": "median"}, "'loudest'"),
         ({"injections": {"h0": [1.0]}}, "their own duration"),
     ],
@@ -177,5 +179,31 @@ def test_bad_arguments(fit, change, words):
 def test_short_data_and_a_mean_for_a_sum():
     with pytest.warns(bm.FitWarning, match="Less than a day"):
         bm.sensitivity_depth(45, 6 * 3600, detectors="H1")
+    with pytest.warns(bm.FitWarning, match="looks like a GPS time"):
+        bm.sensitivity_depth(45, 1238166018)
     with pytest.raises(bm.InputError, match="number of segments"):
         bm.sensitivity_depth(7.7, 5e6, segments=30)
+
+
+def test_a_bank_that_a_signal_fills_has_the_limit_of_its_ceiling():
+    values = np.sort(with_line(0, 100))[-1000:]
+    filled = quick(bm.Search(values, n_templates=SIZE, name="2F"))
+    with pytest.warns(bm.FitWarning, match="an outlier|has warnings|a disturbance"):
+        limit = filled.upper_limit(**DATA)
+    depth = bm.sensitivity_depth(true_threshold(), DATA["duration"])
+    assert limit.depth == pytest.approx(depth, rel=1e-3)
+    assert "outlier" in limit.flags
+
+
+def test_more_data_than_the_search_spans_is_doubtful():
+    spanned = quick(noise(0), FREQUENCY, span=(1.2e9, 1.2e9 + 864_000))
+    assert not spanned.upper_limit(**DATA).flags
+    with pytest.warns(bm.FitWarning, match="more than H1 can record"):
+        assert spanned.upper_limit(**DATA, detectors="H1").flags == ("doubtful",)
+
+
+def test_the_maxima_of_many_searches_have_no_loudest_candidate():
+    maxima = noise(0).reshape(100, -1).max(axis=1)
+    simulated = quick(maxima, 1, call=bm.fit_maxima, statistic="2F")
+    with pytest.raises(bm.InputError, match="no loudest candidate"):
+        simulated.upper_limit(**DATA, at="loudest")

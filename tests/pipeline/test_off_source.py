@@ -146,3 +146,9 @@ def test_a_toplist_that_ends_above_the_threshold_says_so(size, kept):
     assert "The list is incomplete" in " ".join(short.summary().split())
     long = quick(whole.take(order[:100], is_toplist=True, **fields), off_source=others)
     assert len(long.outliers()) and "incomplete" not in long.summary()
+
+
+def test_searches_that_were_joined_into_one_input_are_warned_of():
+    joined = np.concatenate([noise(seed, SIZE) for seed in range(12)])
+    assert warned(quick(with_signal(), off_source=joined), "look like templates")
+    assert not warned(quick(with_signal(), off_source=loudest(0)), "templates")

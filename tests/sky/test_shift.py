@@ -157,3 +157,25 @@ def test_coordinates_without_a_frequency_shift_nothing():
 def test_a_chain_is_refused():
     with pytest.raises(InputError, match="MCMC.*off_source="):
         bank_of(Search(noise(0), is_chain=True))
+
+
+@pytest.mark.parametrize(
+    ("points", "times"),
+    [
+        (PATCH, {"span": (58574, 58579)}),
+        (PATCH, {"span": (0, LENGTH)}),
+        (SPINDOWNS, {"span": SPAN, "ref_time": 58574}),
+        (SPINDOWNS, {"span": (0, LENGTH), "ref_time": START}),
+        (PATCH, {"span": LENGTH}),
+    ],
+)
+def test_times_that_are_not_gps_are_refused(points, times):
+    with pytest.raises(InputError, match="in GPS seconds"):
+        bank_of(timeless(searched(0, points, bins=500)), **times)
+
+
+def test_spin_downs_alone_may_count_time_from_any_origin():
+    search = searched(0, SPINDOWNS, bins=500)
+    alone = replace(search, coordinates={"f1dot": search.coordinates["f1dot"]})
+    own = bank_of(alone, span=(0, LENGTH), ref_time=0)
+    assert own.frequency == pytest.approx(bank_of(alone).frequency, abs=1e-12)
