@@ -32,9 +32,11 @@ SIDELOBES = 1.3
 RAISED = 3.5
 # A raised stretch is level only at these odds, and over this share of the band.
 LOG_ODDS, BROAD = 2.0, 0.05
-# A line whose power fluctuates along the band looks mostly like louder noise. It shows
-# as this share of added power, at this many standard errors.
-ADDED_SHARE, ADDED_ERRORS = 0.1, 2.5
+# The standard errors of added power that make a rise a line. They are few, because a
+# line whose power fluctuates along the band looks mostly like louder noise.
+ADDED = 2.5
+# The share of added power is never known better, since the level slopes within a block.
+LEAST_ERROR = 0.03
 # The share of each block that is left out at either end, candidates among them.
 TRIM = 0.004
 # The curve is trusted this many blocks beyond those that it was fitted to.
@@ -235,8 +237,8 @@ def _disturbed(
         # The shape, on a line from 0 for louder noise to 1 for added power.
         error = 1 / max(float(np.linalg.norm(expected)), 1e-9)
         share = x @ expected * error**2
-        is_noise = abs(share) < RAISED * error and (0.5 - share) / error**2 > LOG_ODDS
-        is_noise &= share < max(ADDED_SHARE, ADDED_ERRORS * error)
+        error = float(np.hypot(error, LEAST_ERROR))
+        is_noise = -RAISED < share / error < ADDED and 0.5 - share > LOG_ODDS * error**2
         height = rise[first:end].max()
         is_broad = np.sum(rise[first:end]) > BROAD * raised.size * height
         raised[first:end] = not (is_noise and is_broad and height < np.log(most_rise))
