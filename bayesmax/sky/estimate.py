@@ -83,8 +83,12 @@ def estimated(loud: Chunk, known: Shift, rival: Shift) -> Shift:
         close, without = (pairs.within(each, tolerance) for each in (b, b * ~term))
         b = b if pairs.gain(close, without) > NEEDED else b * ~term
     other = rival.at_detector(own, coordinates)
-    before = np.abs(other[second] - other[first]) < tolerance
-    if pairs.gain(pairs.within(b, tolerance), before) < BETTER:
+    gain, finer_gain = (
+        pairs.gain(pairs.within(b, each), np.abs(other[second] - other[first]) < each)
+        for each in (tolerance, tolerance / NARROWING)
+    )
+    # A shift midway between a peak and its daily sidelobe gains only at one tolerance.
+    if gain < BETTER or finer_gain < -NEEDED:
         return rival
     found = {k: float(each) for k, each in zip(terms, b / scales, strict=True) if each}
     return replace(known, coefficients=known.coefficients | found, is_estimated=True)

@@ -179,3 +179,17 @@ def test_spin_downs_alone_may_count_time_from_any_origin():
     alone = replace(search, coordinates={"f1dot": search.coordinates["f1dot"]})
     own = bank_of(alone, span=(0, LENGTH), ref_time=0)
     assert own.frequency == pytest.approx(bank_of(alone).frequency, abs=1e-12)
+
+
+def test_a_shift_towards_a_daily_sidelobe_is_not_used():
+    """Three spin-downs see the same noise, unshifted, and again 14 bins away."""
+    rng = np.random.default_rng(3)
+    white = rng.standard_normal((4, 80_000))
+    shared = sum(np.roll(white, 14 * k, axis=1) for k in range(3)) / 3**0.5
+    parts = [0.8 * shared + 0.6 * rng.standard_normal(white.shape) for _ in range(3)]
+    search = Search(
+        np.sum(np.square(parts), axis=1).ravel(),
+        np.tile(100 + 1e-6 * np.arange(80_000), 3),
+        coordinates={"f1dot": np.repeat([-5e-12, 0, 5e-12], 80_000)},
+    )
+    assert not bank_of(search).shift.coefficients
