@@ -2,7 +2,7 @@
 
     python studies/benchmark.py [part ...]
 
-The parts are memory, campaign, growth, command, cold and streaming.
+The parts are memory, sky, campaign, growth, command, cold and streaming.
 Prints the tables of docs/performance.md. Run it on an idle Linux machine. The
 streaming part writes a file of 7 GB to the temporary folder. It exits with 1 if a ratio
 to its peer, or the memory, misses the limit that stands beside it below.
@@ -131,6 +131,30 @@ def memory() -> None:
         "In memory, warm",
         ["values", "method", "input", "seconds", "distromax", "speed-up"],
         in_memory(),
+    )
+
+
+def sky() -> None:
+    """One grid of frequencies at each of 50 points of the sky and the spin-down."""
+    times = {"span": (1238166018, 1239030018), "ref_time": 1238166018}
+    ranges = {"alpha": (1, 1.2), "delta": (0.4, 0.6), "f1dot": (-1e-10, 0)}
+
+    def row(size: int, method: str, repeats: int) -> list[str]:
+        rng, each = np.random.default_rng(0), size // 50
+        rows = rng.chisquare(4, size), np.tile(np.linspace(100, 100.1, each), 50)
+        columns = {k: rng.uniform(*x, 50).repeat(each) for k, x in ranges.items()}
+        given = {}, {"coordinates": columns} | times, {"coordinates": columns}
+        works = [ours(bm.Search(*rows, **x), method=method) for x in given]
+        plain, *taken = medians(works, repeats)
+        expect(f"{size:.0e}, {method}: cost of the columns", max(taken) / plain, most=2)
+        cells = (f"{x:.3f} ({x / plain:.1f})" for x in taken)
+        return [f"{size:.0e}", method, f"{plain:.3f}", *cells]
+
+    cases = (10**6, "laplace", 21), (10**6, "nuts", 5), (10**8, "nuts", 3)
+    table(
+        "The sky's columns: seconds (and multiple of the fit without them)",
+        ["values", "method", "no columns", "with times", "without times"],
+        (row(*case) for case in cases),
     )
 
 
@@ -304,7 +328,7 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)  # distromax logs every step
     PARTS = {
         part.__name__: part
-        for part in (memory, campaign, growth, command, cold, streaming)
+        for part in (memory, sky, campaign, growth, command, cold, streaming)
     }
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()
