@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import real_noise
-from scenarios import CHI2, PLACE, Bank, Scenario, louder_share, resized
+from scenarios import CHI2, PLACE, Bank, Scenario, louder_share, resized, scaled
 from scipy import optimize, stats
 from scoring import (
     COLUMNS,
@@ -120,20 +120,6 @@ def transient(name: str, n_segments: int, size: int) -> Scenario:
     loud = two_f(noise + 2 * np.sum(noise * chosen, axis=2, keepdims=True) * chosen)
     values, weights = statistic(loud), 81 / np.exp(loud * 4 / 9).mean(axis=1)
     return exact(draw, lambda x: size * np.mean(weights * (values > x)), 200)
-
-
-def scaled(scenario: Scenario, factor: float) -> Scenario:
-    def draw(seed: int) -> Bank:
-        statistic, frequency = scenario.draw(seed)
-        return factor * statistic, frequency
-
-    return Scenario(
-        draw,
-        lambda fap: factor * scenario.threshold(fap),
-        lambda level: scenario.fap(level / factor),
-        factor * scenario.scale,
-        scenario.nominal_fap,
-    )
 
 
 def row(

@@ -99,7 +99,7 @@ def runs_of(
 
 def limits_of(label: str, way: str, has_law: bool) -> Limits:
     """What a row must reach. A bank that breaks a stated assumption has no limits."""
-    if "%" in label or label.startswith(("louder-", "student")) or way == "curved":
+    if "%" in label or label.startswith("student") or way == "curved":
         return {}
     if label in NEAR_LAW | SWEEP:
         return {} if way == "toplist" else {"covers": (0.8, 1), "width": (0, 4)}
@@ -173,25 +173,6 @@ def real(chosen: Any) -> None:
     tabulate("Real noise", banks, chosen.seeds, name=name, peer=True)
     two_f = {label: banks[label] for label in ("coherent-2F", "dense-2F")}
     tabulate("Toplists of real noise", two_f, chosen.seeds, "toplist", name)
-    transient = {x: _scaled(each, 1.2) for x, each in banks.items() if "transient" in x}
-    runs = {f"louder-{label}": each for label, each in transient.items()}
-    tabulate("20% too loud", runs, chosen.seeds, name=lambda x: x.rpartition("-")[2])
-
-
-def _scaled(scenario: Scenario, factor: float) -> Scenario:
-    """The same search, wrongly normalised."""
-
-    def draw(seed: int) -> Any:
-        statistic, frequency = scenario.draw(seed)
-        return factor * statistic, frequency
-
-    return Scenario(
-        draw,
-        lambda fap: factor * scenario.threshold(fap),
-        lambda level: scenario.fap(level / factor),
-        factor * scenario.scale,
-        scenario.nominal_fap,
-    )
 
 
 def toplists(chosen: Any) -> None:
