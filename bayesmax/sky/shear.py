@@ -56,7 +56,8 @@ def find_shear(head: Chunk) -> Shear | None:
     peak = int(alike.argmax())
     before, top, after = alike.take([peak - 1, peak, peak + 1], mode="wrap")
     scatter = 1.4826 * np.median(np.abs(alike - np.median(alike)))
-    if not top - alike[0] > SIGNIFICANCE * scatter:
+    # A chance dip at no lag must not count towards the peak.
+    if not top - max(alike[0], 0) > SIGNIFICANCE * scatter:
         return None
     lag = (peak + length // 2) % length - length // 2
     lag += (after - before) / (4 * top - 2 * before - 2 * after)

@@ -11,7 +11,9 @@ from sky_model import LENGTH, SPAN, START, InChunks, earth, grid, searched
 from bayesmax import InputError, Search
 from bayesmax.batching import intake
 from bayesmax.pipeline.reduce import reduce
+from bayesmax.search import Chunk
 from bayesmax.settings import checked_settings
+from bayesmax.sky.shear import find_shear
 from bayesmax.sky.shift import from_times
 
 STEPS = np.arange(4)
@@ -193,3 +195,11 @@ def test_a_shift_towards_a_daily_sidelobe_is_not_used():
         coordinates={"f1dot": np.repeat([-5e-12, 0, 5e-12], 80_000)},
     )
     assert not bank_of(search).shift.coefficients
+
+
+def test_independent_templates_show_no_shear():
+    frequency = np.linspace(100, 100.1, 1000).repeat(5)
+    found = (
+        find_shear(Chunk(noise(seed, 5000), frequency, {})) for seed in range(2000)
+    )
+    assert not any(found)
