@@ -96,7 +96,10 @@ def _departures(dof: float | None, reach: float) -> Floats:
         shifted, wider = dof + np.sqrt(1.01) * (more - dof), y - dof - 2
         shifts = [y, more - y, shifted - y, y * wider, y * wider**2]
     effects = np.array(shifts) / np.gradient(y, VARIATES)
-    # Straight beyond the thresholds that anyone asks for, so that it stays monotonic.
+    # The variate must stay monotonic. So the effects are level below the bulk, where a
+    # shift's has no bound, and straight beyond the thresholds that anyone asks for.
+    first = np.searchsorted(VARIATES, -1.2)
+    effects[:, :first] = effects[:, [first]]
     last = np.searchsorted(VARIATES, reach + 10)
     onward = (effects[:, last] - effects[:, last - 1]) / np.diff(VARIATES)[last - 1]
     beyond = np.outer(onward, VARIATES[last:] - VARIATES[last])
@@ -202,7 +205,9 @@ def try_law(
         deviations = np.sqrt(np.einsum("hi,hij,hj->h", along, inverses, along) + 1e-12)
         return _deviation(weights, _at(corrections, own) @ contrast, deviations)
 
-    departure = float(weights @ (sizes * widths)[:, -2:].sum(axis=1))
+    # A shift can mimic a lognormal, so it is a departure unless the name bears it out.
+    moves = -(weights @ (sizes * widths)) * _at(effects, np.array([reach]))[:, 0]
+    departure = float(moves[-2 if parent.origin else 2 :].sum())
     louder = np.interp(reach, VARIATES, weights @ offsets)
     n_free = max(seen.size - np.count_nonzero(widths[0] == FREE), 1)
     far = float(np.hypot(error([reach], [1]), UNEXPLAINED * (departure - louder)))

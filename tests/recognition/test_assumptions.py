@@ -100,3 +100,16 @@ def test_a_second_louder_population_raises_the_threshold():
     ]
     assert np.mean([fap(each.value) for each in values]) < 0.025
     assert fap(true_threshold(size=size)) > 0.1
+
+
+def test_a_lognormal_does_not_pass_for_a_shifted_chi_squared():
+    law, size = stats.lognorm(0.25), 20_000
+    fits = [quick(noise(seed, size, law)) for seed in range(8)]
+    assert {fit.record.likelihood.name for fit in fits} == {"curved"}
+    assert sum(covers(fit, true_threshold(size=size, dist=law)) for fit in fits) >= 6
+
+
+@pytest.mark.parametrize("law", [stats.chi2(1), stats.halfnorm()])
+def test_one_degree_of_freedom_is_recognised(law):
+    fits = [quick(noise(seed, dist=law)) for seed in range(8)]
+    assert {fit.record.likelihood.name for fit in fits} == {"chi2"}
