@@ -38,6 +38,8 @@ HIDDEN_CLUSTERS = (-0.15, 0.3)
 CLUSTER_ERRORS = np.array([0.008, 0.18])
 # In scales, what a departure that only the missing bulk would show may amount to.
 TOPLIST_ERROR = 0.25
+# If a law that was fitted to the bulk departs by more scales, another may be nearer.
+CLOSE = 0.3
 MOST_BLOCKS, FEWEST_BLOCKS = 256, 60
 
 
@@ -75,13 +77,15 @@ def _chosen(
         return LawTest(reason, True, bulk, parent, knots, VARIATES, errors, "", factor)
     if bulk is None:
         return LawTest("there are too few distinct values to test a law on")
-    best = None
+    tried = []
     for parent in whole_parents(bank.name, dof, bulk):
-        tried = try_law(parent, bulk, start, start + distance)
-        best = tried if tried.holds or best is None else best
-        if tried.holds:
+        tried.append(last := try_law(parent, bulk, start, start + distance))
+        if last.holds and not (parent.is_fitted and abs(last.departure) > CLOSE):
             break
-    if best is None:
+    # The normal law is only the limit of the others, and the last resort.
+    held = [each for each in tried if each.holds]
+    held.sort(key=lambda each: (each.parent.dof is None, abs(each.departure)))
+    if (best := next(iter(held + tried), None)) is None:
         toplist = "a toplist has no bulk to show its law, and dof= was not given"
         reason = toplist if bulk.is_toplist else "the bulk follows no known law"
         return LawTest(reason, False, bulk)

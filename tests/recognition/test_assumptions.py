@@ -113,3 +113,8 @@ def test_a_lognormal_does_not_pass_for_a_shifted_chi_squared():
 def test_one_degree_of_freedom_is_recognised(law):
     fits = [quick(noise(seed, dist=law)) for seed in range(8)]
     assert {fit.record.likelihood.name for fit in fits} == {"chi2"}
+
+
+def test_the_nearer_of_two_laws_that_fit_the_bulk_is_used():
+    fits = [quick(noise(seed, 10_000, stats.chi(20))) for seed in range(8)]
+    assert {fit.record.batches.law_test.parent.power for fit in fits} == {2}
