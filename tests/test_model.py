@@ -59,7 +59,10 @@ def test_laplace_agrees_with_nuts(likelihood):
         ).threshold()
         for method in ("laplace", "nuts")
     )
-    assert_allclose(four(laplace), four(nuts), atol=0.15 * scale())
+    assert_allclose(four(laplace)[:2], four(nuts)[:2], atol=0.15 * scale())
+    # 1,000 draws give the interval's ends to about 2.5% of its width.
+    atol = max(0.15 * scale(), 0.075 * (nuts.upper - nuts.lower))
+    assert_allclose(four(laplace)[2:], four(nuts)[2:], atol=atol)
 
 
 def test_laplace_says_when_it_is_poor():

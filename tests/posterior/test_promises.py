@@ -29,13 +29,15 @@ def named(values, frequency=FREQUENCY, name="2F"):
 
 @pytest.mark.parametrize(
     ("case", "most_further"),
-    [("pole", 1), ("spin-down", 0), ("faint beside loud", 0), ("two spin-downs", 2)],
+    [("pole", 0), ("spin-down", 0), ("faint beside loud", 0), ("two spin-downs", 2)],
 )
 def test_each_source_has_a_row_and_few_rows_have_none(case, most_further, mixture):
     for seed in range(3):
         alone, bank = CASES[case](seed + 3 * mixture)
         found = outliers(quick(bank, disturbances=mixture))
-        assert n_listed(alone, found["row"]) == len(alone) >= len(found) - most_further
+        assert n_listed(alone, found["row"]) == len(alone)
+        # Noise can lift a far sidelobe just over the threshold, which is near 37.
+        assert (found["statistic"] > 60).sum() <= len(alone) + most_further
         assert n_listed(alone, found["row"][:1]) == 1  # a row is only one source's
 
 

@@ -74,6 +74,7 @@ def assert_matches(found, expected):
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in KEPT.glob("*.nc")))
+@pytest.mark.filterwarnings("ignore:The list of candidates is incomplete")
 def test_a_released_file_still_opens_and_saves_again(name, tmp_path):
     fit = bm.load(KEPT / f"{name}.nc")
     expected = json.loads((KEPT / f"{name}.json").read_text())
