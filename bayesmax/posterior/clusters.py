@@ -47,8 +47,8 @@ SLACK = 1.6
 MARGIN = 2
 # A source's peak is the rows with this share of its SNR^2.
 PEAK = 0.4
-# The loudest row of a flat peak need not lie in its middle, which widens it by this.
-OFF_CENTRE = 1.2
+# The loudest row of a flat peak need not lie in its middle, so it reaches further.
+OFF_CENTRE = 1.5
 # The sweep, in widths, that is taken to lie at the edge of the peak in a coordinate
 # whose sweep is not known.
 EDGE = 4
@@ -156,12 +156,13 @@ def _share(
     # The daily Doppler shift adds harmonics on either side, which share the power.
     nearest = np.minimum(np.round(offset / SIDEREAL), harmonics + daily // SIDEREAL)
     offset = np.abs(offset - nearest * SIDEREAL)
-    width = np.maximum(inside * OFF_CENTRE * _extent(offset[is_own], 0.4), resolution)
+    extent = inside * _extent(offset[is_own], 0.4)
+    width, reach = (np.maximum(x * extent, resolution) for x in (1, OFF_CENTRE))
     # An unknown sweep is at least what it takes to carry power as far as the row.
     steps /= max(_extent(steps[is_peak], 0.25), 1)
     sweep += (steps > 0) * np.hypot(EDGE * steps * width, inside * offset)
     spread = sweep / width + 2 * daily / np.maximum(SIDEREAL, width)
-    beyond = np.maximum((offset - sweep) / width - 1, 0)
+    beyond = np.maximum((offset - sweep) / reach - 1, 0)
     return SLACK / (1 + spread / CAUSTIC) / (1 + 2 * beyond) ** 2
 
 
