@@ -195,7 +195,7 @@ class _AnyLaw(_Maximum):
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         if isinstance(self.law, Tail):
             return super().sample(key, sample_shape)
-        kinds = jax.random.gumbel, jax.random.logistic, jax.random.uniform
+        kinds: Any = jax.random.gumbel, jax.random.logistic, jax.random.uniform
         pairs = zip(kinds, jax.random.split(key, 3), strict=True)
         return self.law.simulated(*(draw(each, sample_shape) for draw, each in pairs))
 
