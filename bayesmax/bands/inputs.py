@@ -82,7 +82,10 @@ def density_program(prior: Any) -> str:
         return (value := biject_to(prior.support)(free)), prior.log_prob(value)
 
     with double_precision():
-        return jax.jit(density).lower(0.0).as_text()
+        program = jax.jit(density).lower(0.0).as_text()
+    # Newer releases of JAX leave the values of large arrays out of the text.
+    arrays = (x for x in jax.tree.leaves(prior) if hasattr(x, "tolist"))
+    return program + repr([each.tolist() for each in arrays])
 
 
 def stamps(names: Iterable[str]) -> dict[str, str]:

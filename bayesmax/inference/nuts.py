@@ -6,7 +6,7 @@ priors are arguments of the one compiled function, so all banks share its compil
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -31,6 +31,20 @@ STEP_FACTORS, CURABLE_SHARE = (1.0, 1 / 8, 1 / 32), 0.1
 MAX_TREE_DEPTH = 8
 # XLA's older code generator compiles NUTS's many small kernels in half the time.
 QUICK_COMPILATION: Any = {"xla_cpu_use_fusion_emitters": False}
+
+
+@cache
+def _compiler_options() -> Any:
+    """QUICK_COMPILATION, or None if this release of XLA lacks the option."""
+
+    def bayesmax_probe() -> float:
+        return 0.0
+
+    try:
+        jax.jit(bayesmax_probe).lower().compile(QUICK_COMPILATION)
+    except jax.errors.JaxRuntimeError:
+        return None
+    return QUICK_COMPILATION
 
 
 # The name marks its entries in JAX's compilation cache as this package's.
@@ -91,11 +105,7 @@ def nuts(
     posed = problem[1:], mode, root
     with double_precision():
         first = problem.likelihood, posed, 1.0, starts[0], keys[0]
-        lowered = bayesmax_chain.lower(*first)
-        try:
-            chain = lowered.compile(QUICK_COMPILATION)
-        except jax.errors.JaxRuntimeError:  # this release of XLA lacks the option
-            chain = lowered.compile()
+        chain = bayesmax_chain.lower(*first).compile(_compiler_options())
 
     def run(*arguments: Any) -> Any:
         with double_precision():
