@@ -6,7 +6,7 @@ on average, and stray from that by up to `sweep`. The template then picks up at 
 about this share of the source's SNR^2:
 
     SLACK / (1 + sweep / (CAUSTIC width))  *  1 / (1 + 2 beyond)^2
-    beyond = max(0, (offset - sweep) / width - 1)
+    beyond = max(0, (offset - sweep) / (OFF_CENTRE width) - 1)
 
 The first factor tends to the stationary-phase approximation, and the second is the
 envelope of a sinc's sidelobes. `width` is measured on the source's own peak, so lines
@@ -25,7 +25,7 @@ from bayesmax.batching.profile import cells_of, envelope, grid_points
 from bayesmax.batching.top import Top
 from bayesmax.disturbances.peaks import HARMONICS, SIDEREAL
 from bayesmax.sky.orbit import DAILY_DOPPLER
-from bayesmax.sky.shift import SWEEP_TIMES, Shift, from_times
+from bayesmax.sky.shift import Shift, instants
 from bayesmax.validation import Floats
 
 # Cells up to this many apart are in one raised region.
@@ -131,12 +131,10 @@ def _templates(top: Top, shift: Shift) -> Templates:
         across = np.cos(own["delta"]) * np.exp(1j * own["alpha"])
         daily = DAILY_DOPPLER * frequency * across
     if shift.span is not None and frequency.any():
-        times = np.linspace(*shift.span, SWEEP_TIMES)
-        origin = shift.ref_time or times.mean()
-        instants = [from_times((time - 1, time + 1), origin, own) for time in times]
-        track = np.transpose([each.at_detector(frequency, own) for each in instants])
+        shifts = instants(shift.span, shift.ref_time or sum(shift.span) / 2, own)
+        track = np.transpose([each.at_detector(frequency, own) for each in shifts])
         track -= track.mean(axis=1, keepdims=True)
-        own = {name: own[name] for name in own if name not in instants[0].followed}
+        own = {name: own[name] for name in own if name not in shifts[0].followed}
     return Templates(top.place, track, daily, grid_points(own, frequency.size))
 
 

@@ -101,8 +101,7 @@ class Shift:
         farthest = np.abs(frequency - mean)
         if self.span is not None:
             farthest = np.zeros(frequency.size)
-            for time in np.linspace(*self.span, SWEEP_TIMES):
-                instant = from_times((time - 1, time + 1), self.ref_time, coordinates)
+            for instant in instants(self.span, self.ref_time, coordinates):
                 seen = instant.at_detector(frequency, coordinates)
                 farthest = np.maximum(farthest, np.abs(seen - mean))
             reach = DAILY_DOPPLER if "x" in self.coefficients else reach
@@ -134,6 +133,14 @@ def refuse_other_clocks(shift: Shift) -> None:
         f"{wrong}. Give times in GPS seconds, such as 1238166018, and not as an MJD, "
         "in days or from the start of the data. Or leave them out."
     )
+
+
+def instants(
+    span: tuple[float, float], ref_time: float | None, coordinates: Coordinates
+) -> list[Shift]:
+    """The shift at each of SWEEP_TIMES moments through the span."""
+    times = np.linspace(*span, SWEEP_TIMES)
+    return [from_times((time - 1, time + 1), ref_time, coordinates) for time in times]
 
 
 def from_times(
