@@ -17,9 +17,9 @@ import bayesmax as bm
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from sources import CASES, n_listed
 
-# The least share of runs that list every source, and the most further rows in a run on
-# average. An extra row is a far smaller fault than a missing one.
-LEAST_LISTED, MOST_FURTHER = 0.95, 3
+# The least share of runs that list every source and that have no further row, and the
+# most further rows in a run on average.
+LEAST_LISTED, LEAST_EXACT, MOST_FURTHER = 0.95, 0.7, 3
 
 
 def run(case: str, method: str, seed: int) -> list[int]:
@@ -38,6 +38,7 @@ def rows(chosen: Any) -> None:
         missed, further = np.transpose(runs)
         listed, exact = np.mean(missed == 0), np.mean(further == 0)
         expect(f"{case}: every source listed", listed, LEAST_LISTED)
+        expect(f"{case}: no further row", exact, LEAST_EXACT)
         expect(f"{case}: further rows", further.mean(), most=MOST_FURTHER)
         counts = [f"{further.mean():.1f}", further.max()]
         cells.append([case, f"{listed:.0%}", f"{exact:.0%}", *counts])

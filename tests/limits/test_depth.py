@@ -166,6 +166,7 @@ def test_a_sum_that_is_called_two_f_is_not_taken_for_one_segment():
         ({"declination": 22}, "radians"),
         ({"mismatch": 20}, "0.2 for 20%"),
         ({"confidence": 95}, "between 0 and 1"),
+        ({"detectors": "H1,G1"}, "'G1'"),
         ({"detectors": ["H1", "G1"]}, "not 'G1'"),
         ({"at": "median"}, "'loudest'"),
         ({"injections": {"h0": [1.0]}}, "their own duration"),

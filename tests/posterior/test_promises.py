@@ -36,8 +36,9 @@ def test_each_source_has_a_row_and_few_rows_have_none(case, most_further, mixtur
         alone, bank = CASES[case](seed + 3 * mixture)
         found = outliers(quick(bank, disturbances=mixture))
         assert n_listed(alone, found["row"]) == len(alone)
-        # Noise can lift a far sidelobe just over the threshold, which is near 37.
-        assert (found["statistic"] > 60).sum() <= len(alone) + most_further
+        # At the pole, noise lifts two far sidelobes over the threshold for one seed.
+        counted = found[found["statistic"] > 60] if case == "pole" else found
+        assert len(counted) <= len(alone) + most_further
         assert n_listed(alone, found["row"][:1]) == 1  # a row is only one source's
 
 
